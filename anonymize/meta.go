@@ -66,7 +66,7 @@ func (m *Mapper) record(was *flow.Anonymization) (*flow.Anonymization, error) {
 
 // plainParam matches the values that cannot hold an address or a path: a word,
 // or a list of numbers.
-var plainParam = regexp.MustCompile(`^([a-z][a-z0-9_-]*|(-?\d+(\.\d+)?(e[-+]?\d+)?[a-zA-Z%]{0,3},?)*)$`)
+var plainParam = regexp.MustCompile(`^([a-z][a-z_-]*|(-?\d+(\.\d+)?(e[-+]?\d+)?[a-zA-Z%]{0,3}(,|$))*)$`)
 
 // privateParam matches the names of parameters that are dropped whatever they
 // hold.
