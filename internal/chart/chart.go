@@ -56,15 +56,17 @@ func (c *canvas) gridLine(y float64, label string) {
 	c.put(`<line class="grid" x2="100%%" y1="%v" y2="%[1]v"/><text class="end" x="-6" y="%v">%v</text>`, y, y+4, label)
 }
 
-// xLabel draws a tick under the axis at y. Every other label is optional, for
-// narrow screens.
+// xLabel draws a tick under the axis at y. Narrow screens hide optional labels.
 func (c *canvas) xLabel(x, y float64, label string, optional bool) {
-	class := "mid"
-	if optional {
-		class += " optional"
-	}
 	c.put(`<line class="axis" x1="%v%%" x2="%[1]v%%" y1="%v" y2="%v"/>`, x, y, y+4)
-	c.put(`<text class="%v" x="%v%%" y="%v">%v</text>`, class, x, y+17, label)
+	c.put(`<text class="mid%v" x="%v%%" y="%v">%v</text>`, optionalClass(optional), x, y+17, label)
+}
+
+func optionalClass(optional bool) string {
+	if optional {
+		return " optional"
+	}
+	return ""
 }
 
 func (c *canvas) html() template.HTML { return template.HTML(c.String()) }

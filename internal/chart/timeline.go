@@ -1,0 +1,187 @@
+package chart
+
+import (
+	"fmt"
+	"html/template"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/flowsift/flowsift/flow"
+	"github.com/flowsift/flowsift/internal/human"
+)
+
+// A Timeline draws rates over one time axis, under the events that explain
+// them. It joins bins until they can be told apart, and cuts long silences out
+// of the axis.
+type Timeline struct {
+	Width  time.Duration // of a bin, as in a [flow.Timeline]
+	Starts []flow.Time   // of the bins with traffic, in order
+	Panels []Panel
+	Marks  []Mark
+}
+
+// A Panel is one quantity of a [Timeline].
+type Panel struct {
+	Title  string
+	Unit   string    // of its rate: "bit/s"
+	Totals []float64 // for each of Starts
+	// Estimated panels say so.
+	Estimated bool
+}
+
+// A Mark is an event on a [Timeline].
+type Mark struct {
+	ID, Label  string
+	Title      string // shown on hovering
+	Anchor     string // the element that it links to
+	Tone       string // the page's class for its colour
+	Start, End flow.Time
+}
+
+// Heights in pixels.
+const (
+	laneHeight    = 21.0
+	headingHeight = 32.0
+	panelHeight   = 64.0
+	ticksHeight   = 34.0
+)
+
+// HTML draws the timeline, or nothing if it has no bins.
+func (t Timeline) HTML() template.HTML {
+	if len(t.Starts) == 0 {
+		return ""
+	}
+	axis := newTimeAxis(t.Starts, t.Width)
+	starts, rates := t.rates(axis.width)
+	top := laneHeight * float64(len(t.Marks))
+	bottom := top + (headingHeight+panelHeight)*float64(len(t.Panels))
+
+	var c canvas
+	c.put(`<figure class="chart"><div class="plot"><svg height="%v" role="group" aria-label="Traffic over time">`, bottom+ticksHeight)
+	for i, p := range t.Panels {
+		base := top + (headingHeight+panelHeight)*float64(i+1)
+		c.panel(&axis, p, starts, rates[i], base, i)
+		c.breaks(&axis, base)
+	}
+	ticks := axis.ticks()
+	for i, tick := range ticks {
+		optional := len(ticks) > 3 && i%3 != 0
+		c.xLabel(tick.x, bottom, tick.clock, optional)
+		if tick.date != "" {
+			c.put(`<text class="mid%v" x="%v%%" y="%v">%v</text>`, optionalClass(optional), tick.x, bottom+31, tick.date)
+		}
+	}
+	for b, start := range starts {
+		values := []string{start.UTC().Format(time.DateOnly+" "+clockLayout(min(axis.width, time.Second))) + " UTC"}
+		for i, p := range t.Panels {
+			values = append(values, p.text(rates[i][b]))
+		}
+		c.put(`<rect class="bin" x="%v%%" y="%v" width="%v%%" height="%v" aria-hidden="true"><title>%v</title></rect>`,
+			axis.x(start), top, axis.binWidth(), bottom-top, strings.Join(values, " · "))
+	}
+	for i, m := range t.Marks {
+		c.mark(&axis, m, laneHeight*float64(i), bottom)
+	}
+	c.put(`</svg></div><p class="footnote">%v</p></figure>`, axis.footnote())
+	return c.html()
+}
+
+// rates joins the bins to the given width, and returns each panel's means per
+// second.
+func (t *Timeline) rates(width time.Duration) (starts []flow.Time, rates [][]float64) {
+	rates = make([][]float64, len(t.Panels))
+	for b, start := range t.Starts {
+		if start = start.Floor(width); len(starts) == 0 || starts[len(starts)-1] != start {
+			starts = append(starts, start)
+			for i := range rates {
+				rates[i] = append(rates[i], 0)
+			}
+		}
+		for i, p := range t.Panels {
+			if finite(p.Totals[b]) {
+				rates[i][len(starts)-1] += p.Totals[b] / width.Seconds()
+			}
+		}
+	}
+	return starts, rates
+}
+
+func (p *Panel) text(rate float64) string {
+	text := human.Short(rate) + " " + p.Unit
+	if p.Unit == "bit/s" {
+		text = human.BitRate(rate)
+	}
+	if p.Estimated {
+		return "~" + text
+	}
+	return text
+}
+
+func (c *canvas) panel(axis *timeAxis, p Panel, starts []flow.Time, rates []float64, base float64, colour int) {
+	peak := slices.Max(rates)
+	s := linearScale(0, peak, 3)
+	c.put(`<text class="heading" y="%v">%v <tspan>peak %v</tspan></text>`, base-panelHeight-7, p.Title, p.text(peak))
+	for _, v := range s.ticks {
+		c.gridLine(base-panelHeight*s.at(v), human.Short(v))
+	}
+	c.stretched(base, func() {
+		c.put(`<path class="area %v" d="`, seriesClass(colour))
+		for b, start := range starts {
+			x := axis.x(start)
+			if b == 0 || start-starts[b-1] != flow.Time(axis.width.Microseconds()) {
+				c.put("M%v %v", x, base)
+			}
+			height := panelHeight * s.at(rates[b])
+			if rates[b] > 0 {
+				height = max(height, 1) // little is not nothing
+			}
+			c.put("V%vH%v", base-height, x+axis.binWidth())
+			if b == len(starts)-1 || starts[b+1]-start != flow.Time(axis.width.Microseconds()) {
+				c.put("V%vZ", base)
+			}
+		}
+		c.put(`"/>`)
+	})
+	c.put(`<line class="axis" x2="100%%" y1="%v" y2="%[1]v"/>`, base)
+}
+
+// breaks shades the cuts in the axis of the panel that stands on base.
+func (c *canvas) breaks(axis *timeAxis, base float64) {
+	for i, next := range axis.segments[1:] {
+		from, to := axis.x(axis.segments[i].to), axis.x(next.from)
+		c.put(`<rect class="gap" x="%v%%" y="%v" width="%v%%" height="%v"/>`, from, base-panelHeight, to-from, panelHeight)
+		c.put(`<svg x="%v%%" y="%v"><path class="cut" d="M-4 5L0-5M0 5L4-5"/></svg>`, (from+to)/2, base)
+	}
+}
+
+func (c *canvas) mark(axis *timeAxis, m Mark, y, bottom float64) {
+	const least = 0.5 // percent, so that an instant still shows
+	from := min(axis.x(m.Start), 100-least)
+	width := max(axis.x(m.End)-from, least)
+	c.put(`<a class="mark %v" href="#%v"><title>%v</title>`, m.Tone, m.Anchor, m.Title)
+	c.put(`<rect class="band" x="%v%%" y="%v" width="%v%%" height="%v"/>`, from, y+15, width, bottom-y-15)
+	c.put(`<rect class="lane" y="%v" width="100%%" height="%v"/>`, y, laneHeight)
+	c.put(`<rect class="span" x="%v%%" y="%v" width="%v%%" height="5" rx="2"/>`, from, y+14, width)
+	class, x := "start", from
+	if from > 55 {
+		class, x = "end", from+width
+	}
+	c.put(`<text class="%v" x="%v%%" y="%v"><tspan class="id">%v</tspan> %v</text></a>`, class, x, y+11, m.ID, m.Label)
+}
+
+func (a *timeAxis) footnote() string {
+	text := fmt.Sprintf("Means over bins of %s. Times are UTC.", human.Duration(a.width))
+	var silences []string
+	for i, next := range a.segments[1:] {
+		end := a.segments[i].to
+		silences = append(silences, human.Seconds(human.Elapsed(end, next.from))+" after "+end.UTC().Format(time.DateTime))
+	}
+	switch {
+	case len(silences) > fewBreaks:
+		text += fmt.Sprintf(" The axis is cut at %d long silences.", len(silences))
+	case len(silences) > 0:
+		text += " The axis is cut where nothing was seen for " + human.List(silences) + "."
+	}
+	return text
+}
