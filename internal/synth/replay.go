@@ -64,7 +64,9 @@ const windowPackets = 8192
 func (t *Trace) replay(sources []*source) iter.Seq2[[]packet, []place] {
 	return func(yield func([]packet, []place) bool) {
 		cursors := make([]cursor, len(sources))
+		var count int64
 		for i, s := range sources {
+			count += s.count
 			cursors[i] = cursor{source: s, rng: rng(s.seed)}
 			cursors[i].schedule()
 		}
@@ -74,7 +76,7 @@ func (t *Trace) replay(sources []*source) iter.Seq2[[]packet, []place] {
 			sorter sorter
 		)
 		// The limit keeps a window that runs into a burst from growing with it.
-		widest := min(max(mulDiv(int64(t.end-t.start), windowPackets, int64(t.cfg.Flows)), 1), 1<<31)
+		widest := min(max(mulDiv(int64(t.end-t.start), windowPackets, count), 1), 1<<31)
 		width := int64(1)
 		for from := t.start; from < t.end; {
 			until := min(from+flow.Time(width), t.end)
