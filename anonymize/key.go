@@ -42,7 +42,7 @@ func GenerateKey() Key {
 // the data.
 func ParseKey(data []byte) (Key, error) {
 	// Any 32 bytes are a key, but 31 characters and a newline are a mistake.
-	if len(data) == keySize && !isShortLine(data) {
+	if len(data) >= keySize && !isShortLine(data[:keySize]) && len(bytes.Trim(data[keySize:], "\r\n")) == 0 {
 		return keyOf(data), nil
 	}
 	if text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data); err == nil {
@@ -53,7 +53,7 @@ func ParseKey(data []byte) (Key, error) {
 		return keyOf(line), nil
 	}
 	digits := bytes.TrimSpace(line)
-	if len(digits) == 2+2*keySize && bytes.EqualFold(digits[:2], []byte("0x")) {
+	if len(digits) >= 2 && bytes.EqualFold(digits[:2], []byte("0x")) {
 		digits = digits[2:]
 	}
 	if len(digits) != 2*keySize {

@@ -1,6 +1,7 @@
 package anonymize
 
 import (
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"path"
@@ -42,8 +43,10 @@ func (m *Mapper) Meta(meta *flow.Meta) error {
 
 // record returns what describes the output, given what describes the input.
 func (m *Mapper) record(was *flow.Anonymization) (*flow.Anonymization, error) {
-	now := &flow.Anonymization{
-		Scheme: string(m.cfg.Scheme), Fingerprint: m.key.Fingerprint(), Partial: m.only != nil, Previous: was,
+	now := &flow.Anonymization{Scheme: string(m.cfg.Scheme), Fingerprint: m.key.Fingerprint(), Previous: was}
+	if m.only != nil {
+		now.Partial = true
+		now.Networks = hex.EncodeToString(m.key.derive(fmt.Sprint("networks ", m.only.actual))[:8])
 	}
 	switch {
 	case !m.cfg.Reverse && was != nil && !m.cfg.Again:
@@ -60,6 +63,8 @@ func (m *Mapper) record(was *flow.Anonymization) (*flow.Anonymization, error) {
 		return nil, fmt.Errorf("only some networks were mapped, and they were not named: %w", ErrMismatch)
 	case !was.Partial && now.Partial:
 		return nil, fmt.Errorf("all addresses were mapped, not only some networks: %w", ErrMismatch)
+	case was.Networks != now.Networks:
+		return nil, fmt.Errorf("other networks were mapped than those named: %w", ErrMismatch)
 	}
 	return was.Previous, nil
 }

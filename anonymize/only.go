@@ -48,6 +48,7 @@ func (m *Mapper) Collisions() Collisions {
 
 // A scope limits a mapping to some networks.
 type scope struct {
+	actual   networks // as the user named them
 	from, to networks
 	reverse  bool
 
@@ -72,6 +73,7 @@ func newScope(t *tree, only []netip.Prefix, reverse bool) *scope {
 		from: newNetworks(actual), to: newNetworks(image), reverse: reverse,
 		mapped: map[netip.Prefix]struct{}{}, unmapped: map[netip.Prefix]struct{}{},
 	}
+	s.actual = s.from
 	if reverse {
 		s.from, s.to = s.to, s.from
 	}

@@ -118,6 +118,8 @@ type Anonymization struct {
 	Fingerprint string `json:"key_fingerprint"`
 	// Partial is set when only some networks were mapped.
 	Partial bool `json:"partial,omitempty"`
+	// Networks is a keyed digest of those networks, which does not name them.
+	Networks string `json:"networks_digest,omitempty"`
 	// Previous is the mapping under this one, in a table anonymized twice.
 	Previous *Anonymization `json:"previous,omitempty"`
 }
