@@ -1,10 +1,9 @@
 package detect
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"slices"
+	"math"
 
 	"github.com/flowsift/flowsift/flow"
 )
@@ -18,6 +17,12 @@ type SizeCount struct {
 	CCDF float64
 }
 
+// A SizeBin is how many flows have a size from From to To, both included.
+type SizeBin struct {
+	From, To         int64
+	Flows, Low, High float64
+}
+
 // A Distribution is the number of flows of each size.
 type Distribution struct {
 	By flow.Measure
@@ -27,7 +32,10 @@ type Distribution struct {
 	// Flows is the sum of the rows, and Mean the size of the average flow.
 	Flows, Mean float64
 	Rows        []SizeCount // by rising size
-	Notes       []string
+	// Bins are the ranges 1, 2, 3-4, 5-8 and so on that have flows. Their
+	// intervals are narrower than the sums of their rows' intervals.
+	Bins  []SizeBin
+	Notes []string
 }
 
 // Sizes estimates how many flows of t's input have each size in packets or in
@@ -60,14 +68,23 @@ func sizesSource(meta *flow.Meta) string {
 // strata stands for itself alone, so nothing is counted twice.
 func directSizes(t *flow.Table, by flow.Measure) (*Distribution, error) {
 	var h sizeHistogram
+	missed := missedPart(t, by)
 	for i := range t.Rows {
 		row := &t.Rows[i]
 		if !(row.EstFlows >= 0) {
 			return nil, fmt.Errorf("cannot estimate flow sizes: row %d of %s has no value in est_flows", i+1, sizesSource(&t.Meta))
 		}
-		h.add(row.Counted(by), row.EstFlows)
+		size := row.Counted(by)
+		if missed > 0 && !row.Sampled {
+			size += int64(math.Round(missed * boundsWidth(row, by)))
+		}
+		h.add(size, row.EstFlows)
 	}
-	d := &Distribution{By: by, Estimator: "direct", Rows: h.counts()}
+	d := &Distribution{By: by, Estimator: "direct"}
+	d.Rows, d.Bins = h.counts()
+	if missed > 0 {
+		d.Notes = append(d.Notes, "Heavy flows outside the uniform sample were not counted from their start, so their sizes are estimates within their bounds.")
+	}
 	if t.Meta.Design == flow.Exact {
 		d.Estimator = "exact"
 	}
@@ -76,6 +93,38 @@ func directSizes(t *flow.Table, by flow.Measure) (*Distribution, error) {
 	}
 	d.summarize()
 	return d, nil
+}
+
+// missedPart returns how far between its bounds a heavy flow's true size lies on
+// average. The heavy flows that are in the uniform sample too, and so known whole,
+// show how much is missed; without this, the tail would lean to small sizes.
+func missedPart(t *flow.Table, by flow.Measure) float64 {
+	if !t.Meta.Strata || !t.Meta.Bounds || t.Meta.Design == flow.Exact {
+		return 0
+	}
+	var whole, missed, partial, width float64
+	for i := range t.Rows {
+		switch row := &t.Rows[i]; {
+		case !row.Heavy:
+		case !row.Sampled:
+			partial, width = partial+1, width+boundsWidth(row, by)
+		case by == flow.Packets:
+			whole, missed = whole+1, missed+float64(row.Packets-row.HeavyPackets)
+		default:
+			whole, missed = whole+1, missed+float64(row.Bytes-row.HeavyBytes)
+		}
+	}
+	if whole == 0 || width == 0 {
+		return 0
+	}
+	return min(missed/whole/(width/partial), 1)
+}
+
+func boundsWidth(row *flow.Record, by flow.Measure) float64 {
+	if by == flow.Packets {
+		return float64(max(row.PacketsHigh-row.Packets, 0))
+	}
+	return float64(max(row.BytesHigh-row.Bytes, 0))
 }
 
 // summarize works out the totals and the CCDF from the rows.
@@ -94,62 +143,4 @@ func (d *Distribution) summarize() {
 	for i := range d.Rows {
 		d.Rows[i].CCDF /= d.Flows
 	}
-}
-
-// A sizeBin sums the weights of the rows of one size.
-type sizeBin struct {
-	size            int64
-	certain         float64 // rows that stand for themselves
-	scaled, squares float64 // the others' weights, and the squares of those
-}
-
-// A sizeHistogram keeps small sizes, which are most, out of its map.
-type sizeHistogram struct {
-	small [4096]int32 // like large, 1 + an index into bins
-	large map[int64]int32
-	bins  []sizeBin
-}
-
-func (h *sizeHistogram) add(size int64, weight float64) {
-	var at int32
-	isSmall := uint64(size) < uint64(len(h.small))
-	if isSmall {
-		at = h.small[size]
-	} else {
-		at = h.large[size]
-	}
-	if at == 0 {
-		h.bins = append(h.bins, sizeBin{size: size})
-		at = int32(len(h.bins))
-		switch {
-		case isSmall:
-			h.small[size] = at
-		case h.large == nil:
-			h.large = map[int64]int32{size: at}
-		default:
-			h.large[size] = at
-		}
-	}
-	if bin := &h.bins[at-1]; weight > 1 {
-		bin.scaled += weight
-		bin.squares += weight * weight
-	} else {
-		bin.certain += weight
-	}
-}
-
-// counts returns the bins in order, with their intervals. It ends the adding.
-func (h *sizeHistogram) counts() []SizeCount {
-	slices.SortFunc(h.bins, func(a, b sizeBin) int { return cmp.Compare(a.size, b.size) })
-	rows := make([]SizeCount, len(h.bins))
-	for i, bin := range h.bins {
-		row := SizeCount{Size: bin.size, Flows: bin.certain + bin.scaled, Low: bin.certain, High: bin.certain}
-		if bin.scaled > 0 {
-			p := bin.scaled / bin.squares
-			low, high := countInterval(bin.scaled*p, p)
-			row.Low, row.High = row.Low+low, row.High+high
-		}
-		rows[i] = row
-	}
-	return rows
 }

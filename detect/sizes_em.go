@@ -58,18 +58,33 @@ func emSizes(t *flow.Table, p float64, syn *synEstimate) *Distribution {
 		d.Notes = append(d.Notes, syn.note())
 	}
 	for i, size := range sizes {
-		// The counts' own noise widens the span of the fits.
-		row, seen := rows[i], 1-math.Pow(1-p, float64(size))
-		row.Size = size
-		row.Low, _ = countInterval(row.Low*seen, seen)
-		_, row.High = countInterval(row.High*seen, seen)
-		if row.Flows >= 0.01 {
-			d.Rows = append(d.Rows, row)
-		}
+		rows[i].Size = size
 	}
-	d.Rows = append(d.Rows, tail.counts()...)
+	scaled, _ := tail.counts()
+	for _, row := range append(rows, scaled...) {
+		if row.Flows < 0.01 {
+			continue
+		}
+		bin := lastSizeBin(&d.Bins, row.Size)
+		bin.Flows, bin.Low, bin.High = bin.Flows+row.Flows, bin.Low+row.Low, bin.High+row.High
+		row.Low, row.High = widenByNoise(row.Low, row.High, row.Size, p)
+		d.Rows = append(d.Rows, row)
+	}
+	for i := range d.Bins {
+		bin := &d.Bins[i]
+		bin.Low, bin.High = widenByNoise(bin.Low, bin.High, bin.From, p)
+	}
 	d.summarize()
 	return d
+}
+
+// widenByNoise adds to the span of the fits the noise of counting the flows of
+// the given size. Even those that are surely seen fall to either side of a size.
+func widenByNoise(low, high float64, size int64, p float64) (float64, float64) {
+	seen := min(1-math.Pow(1-p, float64(size)), (1+p)/2)
+	low, _ = countInterval(low*seen, seen)
+	_, high = countInterval(high*seen, seen)
+	return low, high
 }
 
 // emCandidates returns sizes up to emLargest/p, where the scaled tail begins.

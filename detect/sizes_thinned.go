@@ -87,10 +87,11 @@ func synSizes(t *flow.Table, syn *synEstimate) *Distribution {
 			h.add(1+int64(math.Round(float64(row.Packets-1)*rate)), rate*flowWeight(&t.Meta, row, rate))
 		}
 	}
-	d := &Distribution{By: flow.Packets, Estimator: "syn", Rows: h.counts(), Notes: []string{
+	d := &Distribution{By: flow.Packets, Estimator: "syn", Notes: []string{
 		fmt.Sprintf("About 1 packet in %.0f was sampled, so each row stands for the sizes within that many packets of it. Only TCP flows are described.", coarsest),
 		syn.note(),
 	}}
+	d.Rows, d.Bins = h.counts()
 	d.summarize()
 	d.Mean = syn.packets / syn.flows
 	return d

@@ -1,0 +1,88 @@
+package detect
+
+import (
+	"cmp"
+	"math/bits"
+	"slices"
+)
+
+// sizeWeights sums the weights of the rows of one size, or of a range of sizes.
+type sizeWeights struct {
+	size            int64
+	certain         float64 // rows that stand for themselves
+	scaled, squares float64 // the others' weights, and the squares of those
+}
+
+func (w *sizeWeights) estimate() (flows, low, high float64) {
+	if w.scaled > 0 {
+		p := w.scaled / w.squares
+		low, high = countInterval(w.scaled*p, p)
+	}
+	return w.certain + w.scaled, w.certain + min(low, w.scaled), w.certain + high
+}
+
+// A sizeHistogram keeps small sizes, which are most, out of its map.
+type sizeHistogram struct {
+	small [4096]int32 // like large, 1 + an index into sizes
+	large map[int64]int32
+	sizes []sizeWeights
+}
+
+func (h *sizeHistogram) add(size int64, weight float64) {
+	var at int32
+	isSmall := uint64(size) < uint64(len(h.small))
+	if isSmall {
+		at = h.small[size]
+	} else {
+		at = h.large[size]
+	}
+	if at == 0 {
+		h.sizes = append(h.sizes, sizeWeights{size: size})
+		at = int32(len(h.sizes))
+		switch {
+		case isSmall:
+			h.small[size] = at
+		case h.large == nil:
+			h.large = map[int64]int32{size: at}
+		default:
+			h.large[size] = at
+		}
+	}
+	if w := &h.sizes[at-1]; weight > 1 {
+		w.scaled += weight
+		w.squares += weight * weight
+	} else {
+		w.certain += weight
+	}
+}
+
+// counts returns the sizes in order, one by one and in ranges. It ends the adding.
+func (h *sizeHistogram) counts() (rows []SizeCount, bins []SizeBin) {
+	slices.SortFunc(h.sizes, func(a, b sizeWeights) int { return cmp.Compare(a.size, b.size) })
+	rows = make([]SizeCount, len(h.sizes))
+	var sum sizeWeights
+	for i, w := range h.sizes {
+		rows[i].Size = w.size
+		rows[i].Flows, rows[i].Low, rows[i].High = w.estimate()
+		bin := lastSizeBin(&bins, w.size)
+		if bin.Flows == 0 {
+			sum = sizeWeights{}
+		}
+		sum.certain, sum.scaled, sum.squares = sum.certain+w.certain, sum.scaled+w.scaled, sum.squares+w.squares
+		bin.Flows, bin.Low, bin.High = sum.estimate()
+	}
+	return rows, bins
+}
+
+// lastSizeBin returns the bin of size, adding it if need be. Sizes must rise.
+func lastSizeBin(bins *[]SizeBin, size int64) *SizeBin {
+	if n := len(*bins); n == 0 || size > (*bins)[n-1].To {
+		bin := SizeBin{From: size, To: size}
+		if size > 2 {
+			half := int64(1) << (bits.Len64(uint64(size-1)) - 1)
+			bin.From, bin.To = half+1, half+min(half, 1<<62-1)
+		}
+		*bins = append(*bins, bin)
+	}
+	return &(*bins)[len(*bins)-1]
+}
