@@ -60,7 +60,7 @@ type Config struct {
 	// have a least size, so a trace of a few hundred flows overshoots.
 	Flows int
 	// MeanPackets is about how many packets a flow has on average. Handshakes
-	// keep the background above 4.
+	// keep the background above 3.
 	MeanPackets int
 	Profile     string
 	// Events replaces the profile's events and look-alikes. An entry is a name
@@ -81,7 +81,7 @@ func Demo() Config {
 	return Config{
 		Seed: 1, Flows: 5600, MeanPackets: 2, Duration: 2 * time.Minute, Snap: minSnap,
 		Events: []string{
-			"syn_flood:1500:ipv4", "reflection:250:ipv4", "horizontal_scan:500:ipv4",
+			"syn_flood:1500:ipv4", "reflection:250:ipv4", "sweep:500:ipv4",
 			"vertical_scan:400:ipv6", "heavy_transfer:900:ipv4",
 		},
 	}
