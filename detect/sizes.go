@@ -3,7 +3,6 @@ package detect
 import (
 	"errors"
 	"fmt"
-	"math"
 
 	"github.com/flowsift/flowsift/flow"
 )
@@ -68,22 +67,22 @@ func sizesSource(meta *flow.Meta) string {
 // strata stands for itself alone, so nothing is counted twice.
 func directSizes(t *flow.Table, by flow.Measure) (*Distribution, error) {
 	var h sizeHistogram
-	missed := missedPart(t, by)
+	heavy := newHeavySizes(t, by)
 	for i := range t.Rows {
 		row := &t.Rows[i]
 		if !(row.EstFlows >= 0) {
 			return nil, fmt.Errorf("cannot estimate flow sizes: row %d of %s has no value in est_flows", i+1, sizesSource(&t.Meta))
 		}
-		size := row.Counted(by)
-		if missed > 0 && !row.Sampled {
-			size += int64(math.Round(missed * boundsWidth(row, by)))
+		if row.Heavy && heavy != nil {
+			heavy.add(&h, row)
+		} else {
+			h.add(row.Counted(by), row.EstFlows)
 		}
-		h.add(size, row.EstFlows)
 	}
 	d := &Distribution{By: by, Estimator: "direct"}
 	d.Rows, d.Bins = h.counts()
-	if missed > 0 {
-		d.Notes = append(d.Notes, "Heavy flows outside the uniform sample were not counted from their start, so their sizes are estimates within their bounds.")
+	if heavy != nil {
+		d.Notes = append(d.Notes, "Some of the largest flows were not counted from their start, so their sizes are estimates within their bounds.")
 	}
 	if t.Meta.Design == flow.Exact {
 		d.Estimator = "exact"
@@ -93,38 +92,6 @@ func directSizes(t *flow.Table, by flow.Measure) (*Distribution, error) {
 	}
 	d.summarize()
 	return d, nil
-}
-
-// missedPart returns how far between its bounds a heavy flow's true size lies on
-// average. The heavy flows that are in the uniform sample too, and so known whole,
-// show how much is missed; without this, the tail would lean to small sizes.
-func missedPart(t *flow.Table, by flow.Measure) float64 {
-	if !t.Meta.Strata || !t.Meta.Bounds || t.Meta.Design == flow.Exact {
-		return 0
-	}
-	var whole, missed, partial, width float64
-	for i := range t.Rows {
-		switch row := &t.Rows[i]; {
-		case !row.Heavy:
-		case !row.Sampled:
-			partial, width = partial+1, width+boundsWidth(row, by)
-		case by == flow.Packets:
-			whole, missed = whole+1, missed+float64(row.Packets-row.HeavyPackets)
-		default:
-			whole, missed = whole+1, missed+float64(row.Bytes-row.HeavyBytes)
-		}
-	}
-	if whole == 0 || width == 0 {
-		return 0
-	}
-	return min(missed/whole/(width/partial), 1)
-}
-
-func boundsWidth(row *flow.Record, by flow.Measure) float64 {
-	if by == flow.Packets {
-		return float64(max(row.PacketsHigh-row.Packets, 0))
-	}
-	return float64(max(row.BytesHigh-row.Bytes, 0))
 }
 
 // summarize works out the totals and the CCDF from the rows.

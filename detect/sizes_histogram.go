@@ -2,6 +2,7 @@ package detect
 
 import (
 	"cmp"
+	"math"
 	"math/bits"
 	"slices"
 )
@@ -11,14 +12,19 @@ type sizeWeights struct {
 	size            int64
 	certain         float64 // rows that stand for themselves
 	scaled, squares float64 // the others' weights, and the squares of those
+	// Of the certain rows, how many may truly have another size, and how many
+	// one in another range.
+	vague, straddling float64
 }
 
-func (w *sizeWeights) estimate() (flows, low, high float64) {
+// estimate treats the unsure rows, which chance put here, as a Poisson count.
+func (w *sizeWeights) estimate(unsure float64) (flows, low, high float64) {
 	if w.scaled > 0 {
 		p := w.scaled / w.squares
 		low, high = countInterval(w.scaled*p, p)
 	}
-	return w.certain + w.scaled, w.certain + min(low, w.scaled), w.certain + high
+	noise := 1.96 * math.Sqrt(unsure)
+	return w.certain + w.scaled, w.certain + min(low, w.scaled) - min(noise, unsure), w.certain + high + noise
 }
 
 // A sizeHistogram keeps small sizes, which are most, out of its map.
@@ -28,7 +34,8 @@ type sizeHistogram struct {
 	sizes []sizeWeights
 }
 
-func (h *sizeHistogram) add(size int64, weight float64) {
+// add counts weight flows, and returns their entry until the next call.
+func (h *sizeHistogram) add(size int64, weight float64) *sizeWeights {
 	var at int32
 	isSmall := uint64(size) < uint64(len(h.small))
 	if isSmall {
@@ -48,12 +55,14 @@ func (h *sizeHistogram) add(size int64, weight float64) {
 			h.large[size] = at
 		}
 	}
-	if w := &h.sizes[at-1]; weight > 1 {
+	w := &h.sizes[at-1]
+	if weight > 1 {
 		w.scaled += weight
 		w.squares += weight * weight
 	} else {
 		w.certain += weight
 	}
+	return w
 }
 
 // counts returns the sizes in order, one by one and in ranges. It ends the adding.
@@ -63,13 +72,14 @@ func (h *sizeHistogram) counts() (rows []SizeCount, bins []SizeBin) {
 	var sum sizeWeights
 	for i, w := range h.sizes {
 		rows[i].Size = w.size
-		rows[i].Flows, rows[i].Low, rows[i].High = w.estimate()
+		rows[i].Flows, rows[i].Low, rows[i].High = w.estimate(w.vague)
 		bin := lastSizeBin(&bins, w.size)
 		if bin.Flows == 0 {
 			sum = sizeWeights{}
 		}
 		sum.certain, sum.scaled, sum.squares = sum.certain+w.certain, sum.scaled+w.scaled, sum.squares+w.squares
-		bin.Flows, bin.Low, bin.High = sum.estimate()
+		sum.straddling += w.straddling
+		bin.Flows, bin.Low, bin.High = sum.estimate(sum.straddling)
 	}
 	return rows, bins
 }

@@ -56,7 +56,7 @@ func Top(t *flow.Table, cfg TopConfig) (*Hitters, error) {
 	case !t.Meta.Key.Covers(key):
 		return nil, fmt.Errorf("cannot group by %s: the table's key is only %s; sample the capture again with a key that has those fields", key, t.Meta.Key)
 	}
-	r := &ranker{table: t, key: key, by: cfg.By, single: key.Covers(t.Meta.Key)}
+	r := &ranker{table: t, masks: keyMasks(key), by: cfg.By, single: key.Covers(t.Meta.Key)}
 	var wg sync.WaitGroup
 	wg.Go(func() { r.estimator = flow.NewEstimator(t) })
 	groups := r.group()
@@ -68,7 +68,7 @@ func Top(t *flow.Table, cfg TopConfig) (*Hitters, error) {
 	res := &Hitters{By: cfg.By, Key: key, Rows: make([]Hitter, len(chosen))}
 	for rank, g := range chosen {
 		h := &res.Rows[rank]
-		h.Key = r.keyOf(groups.tallies[g].last)
+		r.mask(&h.Key, groups.tallies[g].last)
 		if r.single {
 			r.sizeFlow(h, groups, g)
 		}
@@ -83,7 +83,7 @@ func Top(t *flow.Table, cfg TopConfig) (*Hitters, error) {
 type ranker struct {
 	table     *flow.Table
 	estimator *flow.Estimator
-	key       flow.KeySpec
+	masks     [2]flow.Key
 	by        flow.Measure
 	single    bool // the key is the table's own
 }

@@ -2,6 +2,7 @@ package detect
 
 import (
 	"cmp"
+	"math"
 	"math/bits"
 	"math/rand/v2"
 	"slices"
@@ -32,12 +33,25 @@ func (g *rowGroups) before(row int32) int32 {
 	return g.previous[row]
 }
 
-func (r *ranker) keyOf(row int32) flow.Key {
-	k := r.table.Rows[row].Key
-	if !r.single {
-		r.key.Apply(&k)
+// keyMasks returns, for IPv4 and IPv6, a key with the bits set that spec keeps.
+// Masking is several times faster than [flow.KeySpec.Apply].
+func keyMasks(spec flow.KeySpec) (masks [2]flow.Key) {
+	ones := flow.Addr{Hi: math.MaxUint64, Lo: math.MaxUint64}
+	for i := range masks {
+		masks[i] = flow.Key{Src: ones, Dst: ones, SrcPort: math.MaxUint16, DstPort: math.MaxUint16, Proto: math.MaxUint8, IPv6: i == 1}
+		spec.Apply(&masks[i])
 	}
-	return k
+	return masks
+}
+
+// mask sets k to the key of a row's group.
+func (r *ranker) mask(k *flow.Key, row int32) {
+	from, m := &r.table.Rows[row].Key, &r.masks[0]
+	if from.IPv6 {
+		m = &r.masks[1]
+	}
+	k.Src.Hi, k.Src.Lo, k.Dst.Hi, k.Dst.Lo = from.Src.Hi&m.Src.Hi, from.Src.Lo&m.Src.Lo, from.Dst.Hi&m.Dst.Hi, from.Dst.Lo&m.Dst.Lo
+	k.SrcPort, k.DstPort, k.Proto, k.IPv6 = from.SrcPort&m.SrcPort, from.DstPort&m.DstPort, from.Proto&m.Proto, m.IPv6
 }
 
 func (r *ranker) group() *rowGroups {
@@ -52,13 +66,16 @@ func (r *ranker) group() *rowGroups {
 	// from colliding, and changes no result.
 	slots, seed := make([]int32, 1<<bits.Len(uint(len(rows)+len(rows)/2))), rand.Uint64()
 	mask := uint32(len(slots) - 1)
+	var k, other flow.Key
 	for i := range int32(len(rows)) {
-		k := r.keyOf(i)
+		r.mask(&k, i)
 		hash := hashGroupKey(&k, seed)
 		at := hash & mask
 		for ; slots[at] != 0; at = (at + 1) & mask {
-			if t := &g.tallies[slots[at]-1]; t.hash == hash && r.keyOf(t.last) == k {
-				break
+			if t := &g.tallies[slots[at]-1]; t.hash == hash {
+				if r.mask(&other, t.last); other.Compare(&k) == 0 {
+					break
+				}
 			}
 		}
 		if slots[at] == 0 {
@@ -104,7 +121,9 @@ func (r *ranker) largest(groups *rowGroups, n int, threshold mining.Support) []i
 		if c := cmp.Compare(tallies[b].weight, tallies[a].weight); c != 0 {
 			return c
 		}
-		x, y := r.keyOf(tallies[a].last), r.keyOf(tallies[b].last)
+		var x, y flow.Key
+		r.mask(&x, tallies[a].last)
+		r.mask(&y, tallies[b].last)
 		return x.Compare(&y)
 	}
 	if n == 0 || n > len(tallies) {
