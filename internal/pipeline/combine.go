@@ -1,0 +1,99 @@
+package pipeline
+
+import (
+	"context"
+	"fmt"
+	"reflect"
+	"slices"
+
+	"github.com/flowsift/flowsift/flow"
+	"github.com/flowsift/flowsift/internal/input"
+)
+
+// combine makes one table of the inputs. Samples of different traffic are
+// merged. Part files, and tables that cannot say what they are, are joined.
+func (j *Job) combine(ctx context.Context) (*flow.Table, error) {
+	tables, err := j.readTables(ctx)
+	switch {
+	case err != nil:
+		return nil, err
+	case len(tables) == 1:
+		return tables[0], nil
+	case !slices.ContainsFunc(tables, func(t *flow.Table) bool { return t.Meta.Method == "" || t.Meta.Subset }):
+		return j.merge(tables)
+	}
+	return j.concatenate(tables)
+}
+
+// Merge returns the one sample of the traffic that the inputs are samples of.
+func (j *Job) Merge(ctx context.Context) (*flow.Table, error) {
+	for _, source := range j.Inputs.Sources {
+		if source.Kind != input.Table {
+			return nil, fmt.Errorf("%s: it is not a flow table; sample it first, or give all the inputs to flowsift sample", source.Name)
+		}
+	}
+	tables, err := j.readTables(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return j.merge(tables)
+}
+
+func (j *Job) readTables(ctx context.Context) ([]*flow.Table, error) {
+	tables := make([]*flow.Table, len(j.Inputs.Sources))
+	for i, source := range j.Inputs.Sources {
+		var err error
+		if tables[i], err = j.ReadTable(ctx, source); err != nil {
+			return nil, err
+		}
+	}
+	return tables, nil
+}
+
+func (j *Job) merge(tables []*flow.Table) (*flow.Table, error) {
+	return j.concatenate(tables)
+}
+
+func (j *Job) concatenate(tables []*flow.Table) (*flow.Table, error) {
+	sources := j.Inputs.Sources
+	first := max(slices.IndexFunc(tables, func(t *flow.Table) bool { return len(t.Rows) > 0 }), 0)
+	all := &flow.Table{Meta: tables[first].Meta}
+	total, oneOrigin, oneFolder, rows := flow.NewSummary(), true, true, 0
+	for i, t := range tables {
+		m := &t.Meta
+		total.Add(&m.Input)
+		if len(t.Rows) == 0 { // Spark writes empty parts, whose columns say nothing
+			continue
+		}
+		if m.Key != all.Meta.Key || !sameMapping(m.Anonymized, all.Meta.Anonymized) {
+			return nil, fmt.Errorf("%s: its key or anonymization is not that of %s; read them apart", sources[i].Name, sources[first].Name)
+		}
+		if m.Design != flow.Exact && all.Meta.Design != flow.Exact && m.Design != all.Meta.Design {
+			return nil, fmt.Errorf("%s: it was not sampled as %s was; read them apart", sources[i].Name, sources[first].Name)
+		}
+		if m.Design != flow.Exact {
+			all.Meta.Design = m.Design
+		}
+		all.Meta.Unknown = all.Meta.Unknown.Or(m.Unknown)
+		all.Meta.Bounds, all.Meta.Strata = all.Meta.Bounds && m.Bounds, all.Meta.Strata && m.Strata
+		oneOrigin = oneOrigin && m.Method != "" && reflect.DeepEqual(m.Input, tables[first].Meta.Input)
+		oneFolder = oneFolder && sources[i].Partition != nil
+		rows += len(t.Rows)
+	}
+	if !oneOrigin {
+		m := &all.Meta
+		*m = flow.Meta{
+			Version: flow.Version, Design: m.Design, Key: m.Key, Unknown: m.Unknown, Bounds: m.Bounds, Strata: m.Strata,
+			InputRate: m.InputRate, Anonymized: m.Anonymized, Input: total,
+		}
+	}
+	all.Rows = make([]flow.Record, 0, rows)
+	for _, t := range tables {
+		all.Rows, t.Rows = append(all.Rows, t.Rows...), nil
+	}
+	if !oneOrigin && !oneFolder {
+		j.warnf("the tables cannot be merged, so their rows were put together: a flow that is in several counts once for each")
+	}
+	all.Sort()
+	return all, nil
+}
