@@ -131,7 +131,7 @@ func (r *Report) sizesSection() page.Section {
 		histogram := chart.Bars{
 			Title: "Flows by their " + d.By.String(), Format: func(v float64) string { return amount(v, flow.Flows, exact) },
 		}
-		for _, b := range sizeBins(d) {
+		for _, b := range d.Bins {
 			histogram.Bars = append(histogram.Bars, chart.Bar{Label: sizeRange(b), Value: b.Flows, Low: b.Low, High: b.High})
 		}
 		s.Body = []template.HTML{page.Columns(histogram.HTML(), chart.Plot{

@@ -2,7 +2,6 @@ package report
 
 import (
 	"math"
-	"math/bits"
 	"slices"
 	"strings"
 
@@ -37,28 +36,7 @@ func sizesSummary(d *detect.Distribution, exact bool) string {
 		"99% up to "+size(quantile(d, 0.99)), largest+size(d.Rows[len(d.Rows)-1].Size))
 }
 
-// A sizeBin is the flows whose sizes lie From To, inclusive.
-type sizeBin struct {
-	From, To         int64
-	Flows, Low, High float64
-}
-
-// sizeBins joins sizes into doubling ranges. The rows' bounds add up to an
-// interval that is wider than need be.
-func sizeBins(d *detect.Distribution) []sizeBin {
-	var bins []sizeBin
-	for _, row := range d.Rows {
-		if len(bins) == 0 || row.Size > bins[len(bins)-1].To {
-			to := int64(1) << min(bits.Len64(uint64(max(row.Size, 1)-1)), 62)
-			bins = append(bins, sizeBin{From: min(to/2+1, row.Size), To: max(to, row.Size)})
-		}
-		b := &bins[len(bins)-1]
-		b.Flows, b.Low, b.High = b.Flows+row.Flows, b.Low+row.Low, b.High+row.High
-	}
-	return bins
-}
-
-func sizeRange(b sizeBin) string {
+func sizeRange(b detect.SizeBin) string {
 	if b.From == b.To {
 		return human.Count(b.From)
 	}
@@ -91,22 +69,21 @@ func (t Terminal) Sizes(d *detect.Distribution, meta *flow.Meta) error {
 		{name: d.By.String(), right: true}, {name: "flows", right: true}, {name: "range", right: true, style: dim, spare: 1},
 		{name: "share", right: true}, {style: cyan},
 	}}
-	bins := sizeBins(d)
 	var total, most float64
-	for _, b := range bins {
+	for _, b := range d.Bins {
 		total, most = total+b.Flows, max(most, b.Flows)
 	}
-	for _, b := range bins {
+	for _, b := range d.Bins {
 		g.add(sizeRange(b), amount(b.Flows, flow.Flows, exact), figure{b.Flows, b.Low, b.High, exact}.interval(flow.Flows),
 			mark(human.Share(b.Flows/total), exact), "")
 	}
 	room := max(min(s.width, proseWidth)-span(g.widths(false))-gap, 8)
-	for i, b := range bins {
+	for i, b := range d.Bins {
 		g.rows[i][len(g.columns)-1] = bar(b.Flows/most, room)
 	}
 	s.grid(g)
 	notes := d.Notes
-	if slices.ContainsFunc(bins, func(b sizeBin) bool { return b.Low < b.High }) {
+	if slices.ContainsFunc(d.Bins, func(b detect.SizeBin) bool { return b.Low < b.High }) {
 		notes = append(rangeNote(meta), notes...)
 	}
 	s.caveats(meta, notes)
