@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"math"
 	"path"
 	"slices"
 	"strconv"
@@ -269,13 +270,13 @@ func sampleFacts(m *flow.Meta) []page.Fact {
 	}
 	var missed []string
 	if missedPackets > 0 {
-		missed = append(missed, human.Whole(missedPackets)+" packets")
+		missed = append(missed, human.Plural(int64(math.Ceil(missedPackets)), "packet"))
 	}
 	if missedBytes > 0 {
 		missed = append(missed, human.Bytes(missedBytes))
 	}
 	if len(missed) > 0 {
-		add("Left out", "flows of up to "+strings.Join(missed, " or "), "")
+		add("May lack", "flows of up to "+strings.Join(missed, " or "), "")
 	}
 	if overflow > 0 {
 		add("Overflow", human.Plural(overflow, "packet"), "found no room")

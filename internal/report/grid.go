@@ -7,24 +7,21 @@ import (
 	"github.com/flowsift/flowsift/internal/human"
 )
 
-const (
-	gap = 2 // between columns
-	// longCell is the width of "> 255.255.255.255:65535". A longer cell of a
-	// loose column, such as an IPv6 address, need not widen it.
-	longCell = 23
-)
+const gap = 2 // between columns
 
 // A column is one of a [grid].
 type column struct {
 	name  string
 	right bool // flush right
 	style style
-	// spare columns are left out of a narrow screen, the highest first.
+	close bool // one space from the column before
+	least int  // width
+	// spare, if set, lets a narrow screen leave the column out, the highest first.
 	spare int
-	// A loose column's long cells push the rest of their row aside, and onto the
-	// next line if need be.
-	loose bool
-	least int // width
+	// loose, if set, is the width past which a cell, such as an IPv6 address, need
+	// not widen the column. It pushes the rest of its row aside instead, and onto
+	// the next line if need be.
+	loose int
 }
 
 // A grid is a table that fits itself to the screen. A column with no text at
@@ -50,7 +47,7 @@ func (g *grid) widths(tight bool) []int {
 		for _, row := range g.rows {
 			if i < len(row) && row[i] != "" {
 				used = true
-				if w := human.Width(row[i]); !tight || !c.loose || w <= longCell {
+				if w := human.Width(row[i]); !tight || c.loose == 0 || w <= c.loose {
 					widths[i] = max(widths[i], w)
 				}
 			}
@@ -62,43 +59,62 @@ func (g *grid) widths(tight bool) []int {
 	return widths
 }
 
-func span(widths []int) int {
-	total := -gap
-	for _, w := range widths {
-		if w > 0 {
-			total += w + gap
+func (c *column) gap() int {
+	if c.close {
+		return 1
+	}
+	return gap
+}
+
+// span returns the width of the first len(widths) columns.
+func (g *grid) span(widths []int) int {
+	total := 0
+	for i, w := range widths {
+		if w > 0 && total > 0 {
+			total += g.columns[i].gap()
 		}
+		total += w
 	}
 	return total
 }
 
-// fit returns widths for a screen of the given width, as far as leaving out
-// spare columns achieves that.
-func (g *grid) fit(width int) []int {
-	widths := g.widths(false)
-	if span(widths) > width {
-		widths = g.widths(true)
+// fit returns widths for a screen of the given width, and the names of the spare
+// columns that had to go.
+func (g *grid) fit(width int) (widths []int, hidden []string) {
+	natural := g.widths(false)
+	if g.span(natural) <= width {
+		return natural, nil
 	}
-	for span(widths) > width {
-		drop := -1
-		for i, c := range g.columns {
-			if widths[i] > 0 && c.spare > 0 && (drop < 0 || c.spare > g.columns[drop].spare) {
-				drop = i
-			}
+	// Beside the columns before them, the longest of the loose cells must fit.
+	firstLoose, longest := len(g.columns), 0
+	for i, c := range slices.Backward(g.columns) {
+		if c.loose > 0 {
+			firstLoose, longest = i, max(longest, gap+natural[i])
 		}
-		if drop < 0 {
-			break
-		}
-		widths[drop] = 0
 	}
-	return widths
+	tight := g.widths(true)
+	widths = slices.Clone(tight)
+	var spare []int
+	for i, c := range g.columns {
+		if c.spare > 0 && widths[i] > 0 {
+			spare, widths[i] = append(spare, i), 0
+		}
+	}
+	slices.SortStableFunc(spare, func(i, j int) int { return g.columns[i].spare - g.columns[j].spare })
+	for _, i := range spare {
+		if widths[i] = tight[i]; g.span(widths) > width || g.span(widths[:firstLoose])+longest > width {
+			widths[i], hidden = 0, append(hidden, g.columns[i].name)
+		}
+	}
+	return widths, hidden
 }
 
-// grid prints g with its header.
-func (s *screen) grid(g *grid) {
-	widths := g.fit(s.width)
+// grid prints g with its header, and returns the columns that found no room.
+func (s *screen) grid(g *grid) (hidden []string) {
+	widths, hidden := g.fit(s.width)
 	s.header(g, widths)
 	s.rows(g, widths)
+	return hidden
 }
 
 func (s *screen) header(g *grid, widths []int) {
@@ -128,19 +144,22 @@ func (s *screen) row(g *grid, widths []int, cells []string, st style) {
 		if widths[i] == 0 || i >= len(cells) {
 			continue
 		}
-		if c.loose && indent < 0 {
+		if start > 0 {
+			start += c.gap()
+		}
+		if c.loose > 0 && indent < 0 {
 			indent = start
 		}
 		w, at := human.Width(cells[i]), start
 		if c.right {
 			at += widths[i] - w
 		}
-		start += widths[i] + gap
+		start += widths[i]
 		if w == 0 {
 			continue
 		}
-		if cursor > 0 && (at < cursor+gap || at+w > s.width) {
-			at = cursor + gap
+		if cursor > 0 && (at < cursor+c.gap() || at+w > s.width) {
+			at = cursor + c.gap()
 		}
 		if cursor > 0 && at+w > s.width {
 			s.endLine()
@@ -169,13 +188,13 @@ func (t Terminal) Grid(header []string, rows [][]string) error {
 	}
 	widths := g.widths(false)
 	if last := len(header) - 1; last > 0 && !g.columns[last].right {
-		if room := s.width - span(widths[:last]) - gap; widths[last] > room && room >= 20 {
+		if room := s.width - g.span(widths[:last]) - gap; widths[last] > room && room >= 20 {
 			g.wrap(last, room)
 			widths[last] = room
 		}
 	}
 	// A table that is wider still reads better in long lines than folded.
-	s.width = max(s.width, span(g.widths(false)))
+	s.width = max(s.width, g.span(g.widths(false)))
 	s.header(g, widths)
 	s.rows(g, widths)
 	return s.flush()

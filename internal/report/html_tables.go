@@ -88,7 +88,7 @@ func (r *Report) clustersSection() page.Section {
 		}
 		t.Footer = make([]page.Cell, len(t.Columns))
 		t.Footer[2], t.Footer[5] = page.Text("in no cluster"), shareCell(res.Remainder.Share, exact)
-		s.Body, notes = []template.HTML{t.HTML()}, append(rangeNote(meta), notes...)
+		s.Body, notes = []template.HTML{t.HTML()}, append(boundsNote(meta, "Ranges are"), notes...)
 	} else if res != nil {
 		s.Intro = "No cluster stands out."
 	}

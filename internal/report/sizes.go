@@ -2,7 +2,6 @@ package report
 
 import (
 	"math"
-	"slices"
 	"strings"
 
 	"github.com/flowsift/flowsift/detect"
@@ -66,7 +65,7 @@ func (t Terminal) Sizes(d *detect.Distribution, meta *flow.Meta) error {
 	s.heading("Flow sizes in "+d.By.String(), figure{value: d.Flows, exact: exact}.words(flow.Flows))
 	s.prose(plain, human.Sentence(sizesSummary(d, exact)))
 	g := &grid{columns: []column{
-		{name: d.By.String(), right: true}, {name: "flows", right: true}, {name: "range", right: true, style: dim, spare: 1},
+		{name: d.By.String(), right: true}, {name: "flows", right: true}, {name: "95% interval", right: true, style: dim},
 		{name: "share", right: true}, {style: cyan},
 	}}
 	var total, most float64
@@ -77,15 +76,11 @@ func (t Terminal) Sizes(d *detect.Distribution, meta *flow.Meta) error {
 		g.add(sizeRange(b), amount(b.Flows, flow.Flows, exact), figure{b.Flows, b.Low, b.High, exact}.interval(flow.Flows),
 			mark(human.Share(b.Flows/total), exact), "")
 	}
-	room := max(min(s.width, proseWidth)-span(g.widths(false))-gap, 8)
+	room := max(min(s.width, proseWidth)-g.span(g.widths(false))-gap, 8)
 	for i, b := range d.Bins {
 		g.rows[i][len(g.columns)-1] = bar(b.Flows/most, room)
 	}
 	s.grid(g)
-	notes := d.Notes
-	if slices.ContainsFunc(d.Bins, func(b detect.SizeBin) bool { return b.Low < b.High }) {
-		notes = append(rangeNote(meta), notes...)
-	}
-	s.caveats(meta, notes)
+	s.caveats(meta, d.Notes)
 	return s.flush()
 }

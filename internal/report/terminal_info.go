@@ -35,7 +35,7 @@ func (t Terminal) Info(meta *flow.Meta) error {
 	if files := meta.Input.Files; len(files) > 1 {
 		g := &grid{columns: []column{
 			{name: "first seen (UTC)"}, {name: "length", right: true, spare: 1}, {name: "packets", right: true},
-			{name: "bytes", right: true, spare: 2}, {name: "file", loose: true}, {name: "format", loose: true}, {style: yellow},
+			{name: "bytes", right: true, spare: 2}, {name: "file", loose: 40}, {name: "format", loose: 24}, {style: yellow},
 		}}
 		for i := range files {
 			f, state := &files[i], ""

@@ -169,10 +169,8 @@ func (s *screen) overview(r *Report, n int) {
 	res, exact := r.clusters.result, exactTable(&r.Table.Meta)
 	if res != nil && len(res.Clusters) > 0 {
 		s.heading("Clusters by "+res.By.String(), `"alone" leaves out what a narrower cluster explains`)
-		g := &grid{columns: append([]column{
-			{name: "alone", right: true}, {name: "in all", right: true, spare: 1},
-			{name: "flows", right: true, spare: 3}, {name: "packets", right: true, spare: 4}, {name: "bytes", right: true, spare: 2},
-		}, trafficColumns()...)}
+		g := &grid{columns: slices.Concat(
+			[]column{{name: "alone", right: true}, {name: "in all", right: true, spare: 1}}, sizeColumns(res.By), trafficColumns())}
 		var folded float64
 		for rank, i := range byResidual(res) {
 			c := &res.Clusters[i]
@@ -207,7 +205,7 @@ func (s *screen) heaviest(r *Report, n int) {
 		head := *h
 		head.Rows = h.Rows[:min(n, len(h.Rows))]
 		g := hittersGrid(&head, &r.Table.Meta)
-		g.without("rank", "range")
+		g.without("rank", marginName)
 		s.grid(g)
 	}
 	s.notes(nonEmpty(r.hitters.why))
