@@ -75,6 +75,7 @@ Exit status: 0 done, 1 failed, 2 wrong usage, 3 --fail-on matched,
 		a.mergeCommand(),
 		a.infoCommand(),
 		a.methodsCommand(),
+		a.synthCommand(),
 	)
 	for _, cmd := range root.Commands() {
 		cmd.Flags().SortFlags = false
