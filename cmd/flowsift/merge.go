@@ -17,8 +17,8 @@ be Parquet or Arrow files made with the same method, size, seed and key.
 For the methods exact, flow and cuckoo the result is the table that one pass over
 all the packets would give. For hybrid the uniform sample is, and the estimates
 stay unbiased.`,
-		Example: `  flowsift sample demo.pcap --to 2023-11-14T22:15:00Z -o early.parquet
-  flowsift sample demo.pcap --from 2023-11-14T22:15:00Z -o late.parquet
+		Example: `  flowsift sample demo.pcap --to 2024-03-05T09:01:00Z -o early.parquet
+  flowsift sample demo.pcap --from 2024-03-05T09:01:00Z -o late.parquet
   flowsift merge early.parquet late.parquet -o whole.parquet`,
 		Args: needInputs,
 		RunE: func(cmd *cobra.Command, paths []string) error {

@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"path/filepath"
 	"slices"
@@ -14,6 +15,7 @@ import (
 	"testing/iotest"
 	"time"
 
+	"github.com/flowsift/flowsift/detect"
 	"github.com/flowsift/flowsift/flow"
 	"github.com/flowsift/flowsift/formats/capture"
 	"github.com/flowsift/flowsift/formats/table"
@@ -280,5 +282,28 @@ func TestPerPacketWorkAllocatesNothing(t *testing.T) {
 	s, a := Selection{Filter: filter, Key: &flow.KeySpec{NoSrcPort: true}}, newAccount()
 	if n := testing.AllocsPerRun(3, func() { a.addPackets(s.apply(packets)) }); n != 0 || a.Packets != 4*int64(len(packets)) {
 		t.Errorf("%v allocations for %d packets", n, a.Packets)
+	}
+}
+
+// With too many flows for the budget but few enough ports, the ports' bytes are exact.
+func TestTopCountsUnderItsKey(t *testing.T) {
+	trace, data := generate(t, false)
+	key, err := flow.ParseKeySpec("proto")
+	check(t, err)
+	inputs, err := input.Open(t.Context(), []string{save(t, "a.pcap", data)}, input.Options{})
+	check(t, err)
+	job := Job{Inputs: inputs, Selection: Selection{Key: &key}, Sampling: sampling.Config{Size: 500}}
+	hitters, _, err := job.Top(t.Context(), detect.TopConfig{N: 1, By: flow.Bytes})
+	check(t, err)
+	got := hitters.Rows[0]
+	var flows, total float64
+	for _, row := range trace.Table().Rows {
+		if row.Proto == got.Key.Proto {
+			flows, total = flows+1, total+float64(row.Bytes)
+		}
+	}
+	// A sample of 500 counts a majority of the flows to about 5%; this allows 4σ.
+	if got.Size.Low != total || got.Size.High != total || math.Abs(got.Flows/flows-1) > 0.2 {
+		t.Errorf("got %+v, want %v bytes in %v flows", got, total, flows)
 	}
 }
