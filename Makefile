@@ -5,7 +5,7 @@ LDFLAGS := -s -w -X main.version=$(VERSION)
 GOLANGCI_LINT_VERSION := v2.12.2
 GOLANGCI_LINT ?= .cache/bin/golangci-lint
 
-.PHONY: build test test-go test-race lint lint-go clean
+.PHONY: build test test-go test-race lint lint-go dist test-dist clean
 
 build:
 	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/flowsift
@@ -28,6 +28,14 @@ lint-go: $(GOLANGCI_LINT)
 
 .cache/bin/golangci-lint:
 	GOBIN=$(CURDIR)/.cache/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
+
+# See docs/install.md for TARGETS and MAINTAINER.
+DIST ?= dist
+dist:
+	go run ./internal/release -version '$(VERSION)' -o '$(DIST)' -targets '$(TARGETS)' -maintainer "$$MAINTAINER"
+
+test-dist:
+	go test -tags dist -count=1 -timeout 30m -run Install ./internal/release
 
 clean:
 	rm -rf bin dist .cache .venv
