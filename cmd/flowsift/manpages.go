@@ -3,8 +3,10 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -36,23 +38,47 @@ func writeManPages(dir string) error {
 	return doc.GenManTree(root, &doc.GenManHeader{Section: "1", Source: "flowsift " + root.Version, Manual: "flowsift manual"}, dir)
 }
 
+var escapeMarkdown = strings.NewReplacer(`\`, `\\`, "*", `\*`, "_", `\_`, "<", `\<`, "[", `\[`, "`", "\\`").Replace
+
 // toMarkdown rewrites help texts, which are plain, as the Markdown that the
-// renderer takes them for.
+// renderer takes them for. It lists the options itself and hides them from
+// cobra, whose list lacks the names of their values.
 func toMarkdown(cmd *cobra.Command) {
-	escape := strings.NewReplacer(`\`, `\\`, "*", `\*`, "_", `\_`, "<", `\<`, "[", `\[`, "`", "\\`").Replace
-	cmd.DisableAutoGenTag = true
-	paragraphs := strings.Split(cmd.Long, "\n\n")
-	for i, p := range paragraphs {
-		if paragraphs[i] = escape(p); strings.Contains("\n"+p, "\n ") || strings.Contains(p, "\t") {
-			paragraphs[i] = "```\n" + p + "\n```" // an indented list keeps its layout
+	cmd.InitDefaultHelpFlag()
+	cmd.Use, cmd.DisableAutoGenTag = cmd.Use+" [flags]", true
+	var text strings.Builder
+	for p := range strings.SplitSeq(cmp.Or(cmd.Long, cmd.Short), "\n\n") {
+		if strings.Contains("\n"+p, "\n ") || strings.Contains(p, "\t") {
+			fmt.Fprintf(&text, "```\n%s\n```\n\n", p) // an indented list keeps its layout
+		} else {
+			fmt.Fprintf(&text, "%s\n\n", escapeMarkdown(p))
 		}
 	}
-	cmd.Long = strings.Join(paragraphs, "\n\n")
-	cmd.LocalFlags().VisitAll(func(f *pflag.Flag) {
-		_, usage := pflag.UnquoteUsage(f)
-		f.Usage = escape(strings.Join(strings.Fields(usage), " "))
-	})
+	text.WriteString("# OPTIONS\n")
+	for _, flags := range []*pflag.FlagSet{cmd.LocalFlags(), cmd.InheritedFlags()} {
+		flags.VisitAll(func(f *pflag.Flag) { text.WriteString(optionMarkdown(f)) })
+	}
+	cmd.Long = text.String()
 	for _, sub := range cmd.Commands() {
 		toMarkdown(sub)
 	}
+	cmd.LocalFlags().VisitAll(func(f *pflag.Flag) { f.Hidden = true })
+}
+
+func optionMarkdown(f *pflag.Flag) string {
+	if f.Hidden {
+		return ""
+	}
+	term := "**--" + f.Name + "**"
+	if f.Shorthand != "" {
+		term = "**-" + f.Shorthand + "**, " + term
+	}
+	value, usage := pflag.UnquoteUsage(f)
+	if value != "" {
+		term += " *" + escapeMarkdown(value) + "*"
+	}
+	if !slices.Contains([]string{"", "0", "0s", "false", "[]"}, f.DefValue) {
+		usage += " (default " + f.DefValue + ")"
+	}
+	return term + "\n: " + escapeMarkdown(strings.Join(strings.Fields(usage), " ")) + "\n\n"
 }
