@@ -8,28 +8,16 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 	"github.com/pierrec/lz4/v4"
-	"github.com/ulikunitz/xz"
-)
 
-const (
-	xzMagic   = "\xfd7zXZ\x00"
-	inputSize = 128 << 10
+	"github.com/flowsift/flowsift/internal/inflate"
 )
 
 type codec struct {
 	name string
-	open func(io.Reader) (decoder, error)
-}
-
-// A decoder decompresses one stream.
-type decoder interface {
-	// Fill puts the next output somewhere in buf and returns that part. The data
-	// counts even if there is an error too.
-	Fill(buf []byte) ([]byte, error)
-	Close()
+	// decode decompresses all of src, and returns nil at its proper end.
+	decode func(out *sink, src io.Reader) error
 }
 
 func codecFor(head []byte) *codec {
@@ -38,62 +26,63 @@ func codecFor(head []byte) *codec {
 	}
 	switch {
 	case has(0, "\x1f\x8b\x08"):
-		return &codec{"gzip", openGzip}
+		return &codec{"gzip", decodeGzip}
 	case has(0, "\x28\xb5\x2f\xfd"), has(1, "\x2a\x4d\x18") && head[0]>>4 == 5: // pzstd starts with a skippable frame
-		return &codec{"zstd", openZstd}
+		return &codec{"zstd", decodeZstd}
 	case has(0, "BZh") && (has(4, "1AY&SY") || has(4, "\x17\x72\x45\x38\x50\x90")): // a block, or the end
-		return &codec{"bzip2", openBzip2}
+		return &codec{"bzip2", decodeBzip2}
 	case has(0, xzMagic):
-		return &codec{"xz", openXZ}
+		return &codec{"xz", decodeXZ}
 	case has(0, "\x04\x22\x4d\x18"), has(0, "\x02\x21\x4c\x18"): // the second is the legacy format
-		return &codec{"lz4", openLZ4}
+		return &codec{"lz4", decodeLZ4}
 	}
 	return nil
 }
 
-// A readerDecoder adapts an io.Reader.
-type readerDecoder struct{ io.Reader }
-
-func (d readerDecoder) Fill(buf []byte) ([]byte, error) {
-	n, err := d.Read(buf)
-	return buf[:n], err
-}
-
-func (readerDecoder) Close() {}
-
-func openGzip(r io.Reader) (decoder, error) {
-	z, err := gzip.NewReader(bufio.NewReaderSize(r, inputSize))
-	return readerDecoder{z}, err
-}
-
-func openBzip2(r io.Reader) (decoder, error) {
-	return readerDecoder{bzip2.NewReader(bufio.NewReaderSize(r, inputSize))}, nil
-}
-
-func openXZ(r io.Reader) (decoder, error) {
-	z, err := xz.NewReader(bufio.NewReaderSize(r, inputSize))
-	return readerDecoder{z}, err
-}
-
-func openLZ4(r io.Reader) (decoder, error) {
-	return readerDecoder{lz4.NewReader(bufio.NewReaderSize(r, inputSize))}, nil
-}
-
-type zstdDecoder struct{ *zstd.Decoder }
-
-func openZstd(r io.Reader) (decoder, error) {
-	z, err := zstd.NewReader(r, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(MaxWindow))
-	return zstdDecoder{z}, err
-}
-
-func (d zstdDecoder) Fill(buf []byte) ([]byte, error) {
-	n, err := d.Read(buf)
-	if errors.Is(err, zstd.ErrWindowSizeExceeded) || errors.Is(err, zstd.ErrDecoderSizeExceeded) {
-		err = windowTooLarge("zstd", "zstd -dc --long=31")
+func decodeGzip(out *sink, src io.Reader) error {
+	d := inflate.NewDecoder(src)
+	for {
+		buf, err := out.take()
+		if err != nil {
+			return err
+		}
+		data, err := d.Fill(buf)
+		out.give(buf, data)
+		if err == io.EOF { //nolint:errorlint // Fill never wraps it
+			return nil
+		} else if err != nil {
+			return err
+		}
 	}
-	return buf[:n], err
 }
+
+func decodeZstd(out *sink, src io.Reader) error {
+	// The decoder's concurrent mode costs more CPU in all, which the stages
+	// after this one need.
+	z, err := zstd.NewReader(buffered(src), zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindow))
+	if err != nil {
+		return err
+	}
+	defer z.Close()
+	_, err = z.WriteTo(out)
+	if errors.Is(err, zstd.ErrWindowSizeExceeded) || errors.Is(err, zstd.ErrDecoderSizeExceeded) {
+		return windowTooLarge("zstd", "zstd -dc --long=31")
+	}
+	return err
+}
+
+func decodeBzip2(out *sink, src io.Reader) error {
+	_, err := io.Copy(out, bzip2.NewReader(buffered(src)))
+	return err
+}
+
+func decodeLZ4(out *sink, src io.Reader) error {
+	_, err := lz4.NewReader(buffered(src)).WriteTo(out)
+	return err
+}
+
+func buffered(src io.Reader) *bufio.Reader { return bufio.NewReaderSize(src, 256<<10) }
 
 func windowTooLarge(kind, command string) error {
-	return limitError(fmt.Sprintf("the %s stream needs a window of more than %d MiB, which is the limit; pipe it through '%s'", kind, MaxWindow>>20, command))
+	return limitError(fmt.Sprintf("the %s stream needs a window of more than %d MiB, which is the limit; pipe it through '%s'", kind, maxWindow>>20, command))
 }

@@ -13,9 +13,9 @@ import (
 )
 
 const (
-	// MaxWindow bounds the history that a zstd or xz stream may ask for. It is
+	// maxWindow bounds the history that a zstd or xz stream may ask for. It is
 	// twice what 'zstd --long' uses, and four times 'xz -9'.
-	MaxWindow = 256 << 20
+	maxWindow = 256 << 20
 	// maxLayers allows for a compressed file that a web server compressed again.
 	maxLayers = 3
 	magicSize = 10

@@ -5,61 +5,41 @@ import (
 	"fmt"
 	"io"
 	"sync"
+
+	"github.com/flowsift/flowsift/internal/inflate"
 )
 
-const (
-	chunkSize = 512 << 10
-	// chunks is enough for the decompressor, which is the slowest stage, never
-	// to wait while its readers are briefly busy.
-	chunks = 8
-)
+// chunks is enough for the decompressor, which is the slowest stage, never to
+// wait while its readers are briefly busy.
+const chunks = 8
+
+type chunk struct {
+	buf  *inflate.Buffer // to be reused
+	data []byte          // what is left to read of it
+	err  error           // ends the stream, in a chunk of its own
+}
 
 // A pipe runs a decoder on a goroutine, and hands its output over in chunks.
 type pipe struct {
-	full  chan chunk
-	free  chan []byte
-	done  chan struct{}
-	close func()
-
+	full    chan chunk
+	free    chan *inflate.Buffer
+	done    chan struct{}
+	close   func()
 	current chunk
 }
 
-type chunk struct {
-	buf  []byte // the whole buffer, to be reused
-	data []byte // what is left to read of it
-	err  error  // what follows the data
-}
-
-func newPipe(c *codec, src io.Reader) *pipe {
-	p := &pipe{full: make(chan chunk, chunks), free: make(chan []byte, chunks), done: make(chan struct{})}
+func newPipe(c *codec, r io.Reader) *pipe {
+	// With room for every buffer and the error, sending never blocks.
+	p := &pipe{full: make(chan chunk, chunks+1), free: make(chan *inflate.Buffer, chunks), done: make(chan struct{})}
 	p.close = sync.OnceFunc(func() { close(p.done) })
-	go p.run(c, &source{r: src})
-	return p
-}
-
-func (p *pipe) run(c *codec, src *source) {
-	d, err := c.open(src)
-	if err != nil {
+	go func() {
+		out := &sink{pipe: p}
+		src := &source{r: r, out: out}
+		err := c.decode(out, src)
+		out.flush()
 		p.full <- chunk{err: src.explain(c.name, err)}
-		return
-	}
-	defer d.Close()
-	for made := 0; err == nil; {
-		var buf []byte
-		if made < chunks && len(p.free) == 0 {
-			buf = make([]byte, chunkSize)
-			made++
-		} else {
-			select {
-			case buf = <-p.free:
-			case <-p.done:
-				return
-			}
-		}
-		var data []byte
-		data, err = d.Fill(buf)
-		p.full <- chunk{buf, data, src.explain(c.name, err)} // never blocks: there is room for every buffer
-	}
+	}()
+	return p
 }
 
 // Read waits for data only while it has none to return.
@@ -91,20 +71,70 @@ func (p *pipe) Read(dst []byte) (n int, err error) {
 	return n, nil
 }
 
+// A sink is the decoder's end of a pipe.
+type sink struct {
+	pipe *pipe
+	made int
+	buf  *inflate.Buffer // being filled by Write
+	used int
+}
+
+// take returns an empty buffer, waiting for the reader if it must.
+func (s *sink) take() (*inflate.Buffer, error) {
+	if s.made < chunks && len(s.pipe.free) == 0 {
+		s.made++
+		return new(inflate.Buffer), nil
+	}
+	select {
+	case buf := <-s.pipe.free:
+		return buf, nil
+	case <-s.pipe.done:
+		return nil, io.ErrClosedPipe
+	}
+}
+
+func (s *sink) give(buf *inflate.Buffer, data []byte) { s.pipe.full <- chunk{buf: buf, data: data} }
+
+func (s *sink) Write(p []byte) (n int, err error) {
+	for n < len(p) {
+		if s.buf == nil {
+			if s.buf, err = s.take(); err != nil {
+				return n, err
+			}
+		}
+		copied := copy(s.buf[s.used:inflate.BufferSize], p[n:])
+		n += copied
+		if s.used += copied; s.used == inflate.BufferSize {
+			s.flush()
+		}
+	}
+	return n, nil
+}
+
+func (s *sink) flush() {
+	if s.buf != nil {
+		s.give(s.buf, s.buf[:s.used])
+		s.buf, s.used = nil, 0
+	}
+}
+
 // A source is the compressed input. It remembers how that ended, because the
-// decoders do not all tell a cut, damage and a failed read apart.
+// decoders do not all tell damage from a failed read.
 type source struct {
 	r   io.Reader
+	out *sink
 	err error
 }
 
-func (s *source) Read(p []byte) (int, error) {
-	n, err := s.r.Read(p)
-	if n == 0 || !errors.Is(err, io.EOF) {
-		s.err = err
-		return n, err
+func (s *source) Read(p []byte) (n int, err error) {
+	s.out.flush() // the read may block, on a live pipe
+	select {
+	case <-s.out.pipe.done:
+		s.err = io.ErrClosedPipe
+	default:
+		n, s.err = s.r.Read(p)
 	}
-	return n, nil
+	return n, s.err
 }
 
 // A limitError refuses a stream that may well be sound.
@@ -112,19 +142,17 @@ type limitError string
 
 func (e limitError) Error() string { return string(e) }
 
-// explain words a decoder's error.
+// explain words how a decoder ended.
 func (s *source) explain(kind string, err error) error {
 	var limit limitError
 	switch {
-	case err == nil:
-		return nil
 	case s.err != nil && !errors.Is(s.err, io.EOF):
 		return s.err
-	case errors.Is(err, io.EOF):
+	case err == nil:
 		return io.EOF
 	case errors.As(err, &limit):
 		return err
-	case errors.Is(err, io.ErrUnexpectedEOF):
+	case errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, io.EOF):
 		return cutError(kind)
 	}
 	return fmt.Errorf("the %s stream is damaged (%w)", kind, err)
