@@ -3,11 +3,12 @@ package detect
 import (
 	"cmp"
 	"math"
-	"math/bits"
 	"math/rand/v2"
 	"slices"
 
 	"github.com/flowsift/flowsift/flow"
+	"github.com/flowsift/flowsift/internal/flowhash"
+	"github.com/flowsift/flowsift/internal/flowmap"
 	"github.com/flowsift/flowsift/mining"
 )
 
@@ -15,7 +16,6 @@ import (
 type groupTally struct {
 	weight float64
 	last   int32 // its last row
-	hash   uint32
 }
 
 // rowGroups divides a table's rows by key.
@@ -62,29 +62,25 @@ func (r *ranker) group() *rowGroups {
 	}
 	rows := r.table.Rows
 	g := &rowGroups{of: make([]int32, len(rows)), previous: make([]int32, len(rows))}
-	// An open table of group numbers, from 1. The seed keeps chosen addresses
-	// from colliding, and changes no result.
-	slots, seed := make([]int32, 1<<bits.Len(uint(len(rows)+len(rows)/2))), rand.Uint64()
-	mask := uint32(len(slots) - 1)
-	var k, other flow.Key
+	// The seed keeps chosen addresses from colliding, and changes no result.
+	hasher := flowhash.New(rand.Uint64())
+	byKey := flowmap.New[groupTally](hasher, 0)
+	var k flow.Key
 	for i := range int32(len(rows)) {
 		r.mask(&k, i)
-		hash := hashGroupKey(&k, seed)
-		at := hash & mask
-		for ; slots[at] != 0; at = (at + 1) & mask {
-			if t := &g.tallies[slots[at]-1]; t.hash == hash {
-				if r.mask(&other, t.last); other.Compare(&k) == 0 {
-					break
-				}
-			}
+		hash := hasher.Sum(&k)
+		at := byKey.Index(hash, &k)
+		if at < 0 {
+			at = byKey.Len()
+			*byKey.Insert(hash, &k) = groupTally{last: -1}
 		}
-		if slots[at] == 0 {
-			g.tallies = append(g.tallies, groupTally{last: -1, hash: hash})
-			slots[at] = int32(len(g.tallies))
-		}
-		t := &g.tallies[slots[at]-1]
-		g.of[i], g.previous[i], t.last = slots[at]-1, t.last, i
+		t := &byKey.At(at).Value
+		g.of[i], g.previous[i], t.last = int32(at), t.last, i
 		t.weight += r.weight(&rows[i], r.by)
+	}
+	g.tallies = make([]groupTally, byKey.Len())
+	for i := range g.tallies {
+		g.tallies[i] = byKey.At(i).Value
 	}
 	return g
 }
@@ -101,16 +97,6 @@ func (r *ranker) distinctRows() *rowGroups {
 		tallies[i] = groupTally{weight: r.weight(&rows[i], r.by), last: int32(i)}
 	}
 	return &rowGroups{tallies: tallies}
-}
-
-func hashGroupKey(k *flow.Key, seed uint64) uint32 {
-	const odd1, odd2 = 0x9e3779b97f4a7c15, 0xd6e8feb86659fd93
-	fold := func(a, b uint64) uint64 {
-		hi, lo := bits.Mul64(a, b)
-		return hi ^ lo
-	}
-	h := fold(k.Src.Hi^seed, k.Src.Lo^seed^odd1) + fold(k.Dst.Hi^seed^odd2, k.Dst.Lo^seed)
-	return uint32(fold(h^uint64(k.SrcPort)<<24^uint64(k.DstPort)<<8^uint64(k.Proto), odd1))
 }
 
 // largest returns the n heaviest groups that reach the threshold, in rank
