@@ -48,12 +48,31 @@ type plan struct {
 	build func(e *env, size int) algorithm
 }
 
+// A recipe is a Config that has been checked.
+type recipe struct {
+	plan
+	*params
+	size int
+}
+
+// Validate returns the error that [New] would, without allocating the tables.
+func (cfg Config) Validate() error {
+	_, err := cfg.recipe()
+	return err
+}
+
 // New returns a sampler. It may also be a [Splitter] or a [SizeQuerier]. Every
 // error is a mistake in cfg, worded for the user of the command line.
 func New(cfg Config) (Sampler, error) {
-	s, err := newSampler(cfg)
+	r, err := cfg.recipe()
 	if err != nil {
 		return nil, err
+	}
+	s := &sampler{env: newEnv(cfg.Seed), cost: cfg.Cost}
+	s.algorithm = r.build(s.env, r.size)
+	s.meta = flow.Meta{
+		Version: flow.Version, Method: r.method.Name, Params: r.settled,
+		Size: r.size, Memory: fixedBytes + r.bytes(r.size),
 	}
 	switch a := s.algorithm.(type) {
 	case batcher:
@@ -64,7 +83,7 @@ func New(cfg Config) (Sampler, error) {
 	return s, nil
 }
 
-func newSampler(cfg Config) (*sampler, error) {
+func (cfg Config) recipe() (*recipe, error) {
 	m, err := findMethod(cmp.Or(cfg.Method, DefaultMethod))
 	if err != nil {
 		return nil, err
@@ -72,23 +91,12 @@ func newSampler(cfg Config) (*sampler, error) {
 	if len(cfg.Priorities) > 0 && !m.WatchList {
 		return nil, fmt.Errorf("method %s has no watch list; use --priority with --method cuckoo-sketch", m.Name)
 	}
-	p := newParams(m, &cfg)
-	pl := m.plan(p)
-	if p.err != nil {
-		return nil, p.err
+	r := &recipe{params: newParams(m, &cfg)}
+	if r.plan = m.plan(r.params); r.err != nil {
+		return nil, r.err
 	}
-	size, err := pl.fit(m, &cfg)
-	if err != nil {
-		return nil, err
-	}
-	s := &sampler{env: newEnv(cfg.Seed), cost: cfg.Cost}
-	s.algorithm = pl.build(s.env, size)
-	seed := cfg.Seed
-	s.meta = flow.Meta{
-		Version: flow.Version, Method: m.Name, Params: p.settled,
-		Size: size, Memory: fixedBytes + pl.bytes(size), Seed: &seed,
-	}
-	return s, nil
+	r.size, err = r.fit(m, &cfg)
+	return r, err
 }
 
 // fit turns the budget into a size.

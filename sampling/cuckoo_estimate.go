@@ -10,7 +10,7 @@ import (
 // many flows each stands for: 1 if none was dropped.
 func (c *cuckoo) finish() (weight float64) {
 	weight = 1
-	if kept := float64(c.flows.Len()); c.dropped {
+	if kept := float64(c.flows.Len()); c.dropped && kept > 0 {
 		weight = max(c.estimateFlows(), kept+1) / kept
 	}
 	if c.dropped || c.flows.Len() > len(c.tags)/64 {

@@ -16,6 +16,8 @@ const (
 	// retuneEvery is how many records share a threshold. It counts records, not
 	// batches, so that the result does not depend on how they are batched.
 	retuneEvery = 256
+	// thresholdRatio is the step by which a threshold rises to make room.
+	thresholdRatio = 1.25
 )
 
 // A volume is an amount of traffic in both measures.
@@ -217,13 +219,13 @@ func chernoff(c, step float64) float64 {
 // pass over them constant per admission. If too many flows are above the
 // threshold, the threshold rises.
 func (h *heavyFilter) makeRoom() {
-	const rungs, ratio = 64, 1.25
+	const rungs = 64
 	promised := h.threshold
 	for {
 		var reached [rungs + 1]int
 		for i := range h.flows.Len() {
 			estimate, rung := h.flows.At(i).Value.estimate(), 0
-			for t := h.threshold; rung < rungs && estimate.reaches(t); t = t.times(ratio) {
+			for t := h.threshold; rung < rungs && estimate.reaches(t); t = t.times(thresholdRatio) {
 				rung++
 			}
 			reached[rung]++
@@ -235,7 +237,7 @@ func (h *heavyFilter) makeRoom() {
 				h.evict(promised)
 				return
 			}
-			h.raiseThreshold(h.threshold.times(ratio))
+			h.raiseThreshold(h.threshold.times(thresholdRatio))
 		}
 	}
 }

@@ -27,7 +27,10 @@ type Param struct {
 }
 
 var methods = []*Method{
-	&hybridMethod, &exactMethod, &cuckooMethod, &flowMethod,
+	&hybridMethod, &exactMethod, &cuckooMethod, &flowMethod, &netflowMethod, &anfMethod,
+	&s3Method, &sampleHoldMethod, &multistageMethod, &hashflowMethod, &cuckooSketchMethod,
+	&hashpipeMethod, &elasticMethod, &flowradarMethod, &stickyMethod, &lossyMethod, &spaceSavingMethod,
+	&countMinMethod, &conservativeMethod, &countSketchMethod,
 }
 
 // Methods lists every method, the default first.

@@ -96,7 +96,7 @@ func (s *sampler) AddFlow(k *flow.Key, c *flow.Counts) {
 
 func (s *sampler) Flush() *flow.Table {
 	t := &flow.Table{Meta: s.meta}
-	seed := *s.meta.Seed
+	seed := s.seed
 	t.Meta.Seed, t.Meta.Params = &seed, maps.Clone(s.meta.Params)
 	t.Meta.Input = flow.NewSummary()
 	t.Meta.Epochs = []flow.Epoch{{Start: flow.NoTime, Packets: s.packets, Bytes: s.bytes}}

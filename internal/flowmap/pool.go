@@ -56,6 +56,9 @@ func SliceBytes[T any](n int) int64 {
 // Len returns the number of entries.
 func (p *Pool[V]) Len() int { return p.n }
 
+// Limit returns the most entries that the pool takes, or 0 for any number.
+func (p *Pool[V]) Limit() int { return p.limit }
+
 // Full reports whether the pool is at its limit.
 func (p *Pool[V]) Full() bool { return p.n == p.limit && p.limit > 0 }
 
