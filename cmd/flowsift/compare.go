@@ -145,9 +145,9 @@ func (a *app) compare(cmd *cobra.Command, paths []string, f *compareFlags) error
 		return err
 	}
 	// With --truth each file is a job of its own, and the truth's is the first.
-	groups, work := [][]string{{f.truth}}, a.compareStored
+	groups, work := [][]string{{f.truth}}, comparison(a.compareStored)
 	if f.truth == "" {
-		if work, err = f.bench(shared); err != nil {
+		if work, err = f.bench(cmd, shared); err != nil {
 			return err
 		}
 		groups = [][]string{paths}
@@ -196,13 +196,20 @@ func (a *app) compare(cmd *cobra.Command, paths []string, f *compareFlags) error
 	return outcome(jobs[0], err)
 }
 
+// A comparison reads its jobs' inputs and scores them.
+type comparison func(context.Context, []*pipeline.Job, compare.Config) (*compare.Result, error)
+
 // bench prepares the samplers, and returns the work of running them.
-func (f *compareFlags) bench(shared sampling.Config) (func(context.Context, []*pipeline.Job, compare.Config) (*compare.Result, error), error) {
+func (f *compareFlags) bench(cmd *cobra.Command, shared sampling.Config) (comparison, error) {
 	budgets, err := f.budgets()
 	if err != nil {
 		return nil, err
 	}
-	entries, err := compare.Entries(f.methods, budgets, shared)
+	var by string
+	if cmd.Flags().Changed("by") {
+		by = f.cfg.By.String()
+	}
+	entries, err := compare.Entries(f.methods, budgets, shared, by)
 	if err != nil {
 		return nil, usage(err)
 	}

@@ -154,6 +154,9 @@ func (b *Bench) Finish(input flow.Meta) (*Result, error) {
 	if thinned {
 		j.note("The input is itself a sample of packets. It is taken as the whole trace.")
 	}
+	if b.fed < 4*turn {
+		j.note("The input is too short for steady speeds.")
+	}
 	if b.logged {
 		j.note("The input has flow records, which the methods take whole. Costs and speeds are per record.")
 	}

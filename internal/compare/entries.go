@@ -20,8 +20,9 @@ type Budget struct {
 //
 // A method is "all", a name, or a name with parameters of its own, as in
 // "cuckoo:k=5:rule=paper". shared gives the seed, and the parameters and the
-// watch list for every method that takes them.
-func Entries(methods []string, budgets []Budget, shared sampling.Config) ([]Entry, error) {
+// watch list for every method that takes them. by, if not empty, is what the
+// methods that count one measure should count, unless a parameter says otherwise.
+func Entries(methods []string, budgets []Budget, shared sampling.Config, by string) ([]Entry, error) {
 	known := sampling.Methods()
 	var names, wanted []string
 	for _, m := range known {
@@ -48,6 +49,8 @@ func Entries(methods []string, budgets []Budget, shared sampling.Config) ([]Entr
 			if value, ok := shared.Params[p.Name]; ok {
 				entry.Params[p.Name] = value
 				delete(unused, p.Name)
+			} else if p.Name == "by" && by != "" {
+				entry.Params[p.Name] = by
 			}
 		}
 		for _, field := range fields[1:] {

@@ -60,6 +60,10 @@ func (r *Result) WriteHTML(w io.Writer) error {
 
 func (r *Result) sectionTable(s section) template.HTML {
 	t := page.Table{Label: s.title, Columns: []page.Column{{Name: "method"}, {Name: "size", Numeric: true}, {Name: "memory", Numeric: true}}}
+	mixed := r.mixesMeasures(s)
+	if mixed {
+		t.Columns = append(t.Columns, page.Column{Name: "by"})
+	}
 	for _, m := range s.metrics {
 		t.Columns = append(t.Columns, page.Column{Name: metrics[m].heading, Help: metrics[m].help, Numeric: true})
 	}
@@ -68,6 +72,9 @@ func (r *Result) sectionTable(s section) template.HTML {
 			continue
 		}
 		cells := []page.Cell{page.Text(row.Name), page.Number(float64(row.Size), row.sizeText()), page.Number(float64(row.Memory), row.memoryText())}
+		if mixed {
+			cells = append(cells, page.Text(row.By.String()))
+		}
 		for _, m := range s.metrics {
 			mean, low, high := row.text(m)
 			cell := page.Number(row.Mean(m), mean)

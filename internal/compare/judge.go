@@ -160,7 +160,7 @@ func (j *Judge) score(row *Row, t *flow.Table, queried *[3][]float64) error {
 	s := unscored()
 	by := counted(j.Config.By, t.Meta.Unknown.Or(j.meta.Unknown))
 	if by != j.Config.By {
-		j.note("%s does not count %s, so its heavy hitters and flow errors are in %s.", row.Name, j.Config.By, by)
+		j.note("Methods that did not count %s are judged by their heavy hitters and flows in %s.", j.Config.By, by)
 	}
 	if err := j.scoreFlows(&s, t, by, queried); err != nil {
 		return err

@@ -64,18 +64,20 @@ func (r *Result) Print(term report.Terminal, ranks bool) error {
 	if runs := r.runs(); runs > 1 {
 		p.text("", "Accuracy is the mean of %d runs, with the least and the most under it. Costs and ranks are of the first run.", runs)
 	}
-	var legend []string
+	var legend [][]string
 	for i, s := range r.sections() {
 		p.text("\n", "%s: %s", s.title, s.intro)
 		r.printSection(p, s, i == 0)
 		for _, m := range s.metrics {
-			legend = append(legend, metrics[m].heading+": "+metrics[m].help)
+			legend = append(legend, []string{metrics[m].heading, metrics[m].help})
 		}
 	}
 	if ranks {
 		r.printRankings(p)
 	}
-	p.text("\n", "%s.", strings.Join(legend, "; "))
+	if p.text("", ""); p.err == nil {
+		p.err = p.Grid([]string{"column", "meaning"}, legend)
+	}
 	before := "\n"
 	for _, note := range r.Notes {
 		p.text(before, "%s", note)
@@ -91,6 +93,8 @@ func (r *Result) printSection(p *printer, s section, withMemory bool) {
 	}
 	if withMemory {
 		header = append(header, "memory")
+	} else if r.mixesMeasures(s) {
+		header = append(header, "by")
 	}
 	start := len(header)
 	for _, m := range s.metrics {
@@ -102,7 +106,11 @@ func (r *Result) printSection(p *printer, s section, withMemory bool) {
 			continue
 		}
 		means, lows, highs := make([]string, len(header)), make([]string, len(header)), make([]string, len(header))
-		copy(means[:start], []string{row.Name, row.sizeText(), row.memoryText()})
+		third := row.By.String()
+		if withMemory {
+			third = row.memoryText()
+		}
+		copy(means[:start], []string{row.Name, row.sizeText(), third})
 		for i, m := range s.metrics {
 			means[start+i], lows[start+i], highs[start+i] = row.text(m)
 		}
@@ -118,15 +126,15 @@ func (r *Result) printSection(p *printer, s section, withMemory bool) {
 // printRankings names the samples by letters, so that many fit beside an item.
 func (r *Result) printRankings(p *printer) {
 	header := []string{"#", "", "share"}
-	var names []string
+	p.text("\n", "Ranks by flows in each sample, or a dash where it does not report the item:")
 	for i, row := range r.Rows {
 		letter := string(rune('A' + i%26))
 		if i >= 26 {
 			letter += strconv.Itoa(i / 26)
 		}
-		header, names = append(header, letter), append(names, letter+" = "+row.Label())
+		header = append(header, letter)
+		p.text("  ", "%s: %s", letter, row.Label())
 	}
-	p.text("\n", "Ranks by flows in each sample, or a dash where it has none: %s", strings.Join(names, ", "))
 	for k, ranking := range r.Rankings {
 		header[1] = ranking.Title
 		var rows [][]string

@@ -39,6 +39,11 @@ func (r *Result) sections() []section {
 	return slices.DeleteFunc(all, func(s section) bool { return len(s.metrics) == 0 })
 }
 
+// mixesMeasures reports whether s needs to say what each row is measured in.
+func (r *Result) mixesMeasures(s section) bool {
+	return slices.Contains(s.metrics, FlowARE) && slices.ContainsFunc(r.Rows, func(row *Row) bool { return row.By != r.Config.By })
+}
+
 func least(s mining.Support) string {
 	if s.Count > 0 {
 		return human.Whole(s.Count)
@@ -106,12 +111,12 @@ func (item *Item) text(kind string) string {
 	case "cluster":
 		return item.String()
 	case "dst_port":
-		return human.Port(mining.Any, item.DstPort)
+		return "to port " + human.Port(mining.Any, item.DstPort)
 	}
 	if item.Dst.IsValid() {
-		return item.Dst.String()
+		return "to " + item.Dst.String()
 	}
-	return item.Src.String()
+	return "from " + item.Src.String()
 }
 
 func (p Place) text() string {
