@@ -42,7 +42,7 @@ type Mark struct {
 // Heights in pixels.
 const (
 	laneHeight    = 21.0
-	headingHeight = 32.0
+	headingHeight = 36.0
 	panelHeight   = 64.0
 	ticksHeight   = 34.0
 )
@@ -121,7 +121,7 @@ func (p *Panel) text(rate float64) string {
 func (c *canvas) panel(axis *timeAxis, p Panel, starts []flow.Time, rates []float64, base float64, colour int) {
 	peak := slices.Max(rates)
 	s := linearScale(0, peak, 3)
-	c.put(`<text class="heading" y="%v">%v <tspan>peak %v</tspan></text>`, base-panelHeight-7, p.Title, p.text(peak))
+	c.put(`<text class="heading" y="%v">%v <tspan>peak %v</tspan></text>`, base-panelHeight-9, p.Title, p.text(peak))
 	for _, v := range s.ticks {
 		c.gridLine(base-panelHeight*s.at(v), human.Short(v))
 	}

@@ -34,6 +34,12 @@ func inputName(m *flow.Meta) string {
 	return name
 }
 
+// fromRecords reports whether some input was a flow log or a table, and so no
+// capture.
+func fromRecords(m *flow.Meta) bool {
+	return slices.ContainsFunc(m.Input.Files, func(f flow.File) bool { return f.Rows > 0 })
+}
+
 func fileName(files []flow.File, i int) string {
 	return cmp.Or(files[i].Name, "input "+strconv.Itoa(i+1))
 }
@@ -211,7 +217,7 @@ func inputFacts(m *flow.Meta) []page.Fact {
 	}
 	add("Time", human.Span(in.FirstSeen, in.LastSeen), "")
 	n, reasons := tally(in.Skipped)
-	if n > 0 || !slices.ContainsFunc(in.Files, func(f flow.File) bool { return f.Rows > 0 }) {
+	if n > 0 || !fromRecords(m) {
 		add("Frames", human.Count(in.Frames), "")
 		add("Skipped", human.Count(n), reasons)
 	}

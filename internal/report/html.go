@@ -107,8 +107,12 @@ func anchor(f *detect.Finding) string { return "finding-" + strconv.Itoa(f.ID) }
 
 func (r *Report) card(f *detect.Finding) card {
 	c := card{Finding: f, Anchor: anchor(f), Facts: page.Facts(r.findingFacts(f)...), Open: f.ID == 1}
+	var extract string
+	if meta := &r.Table.Meta; meta.Anonymized == nil && !fromRecords(meta) {
+		extract = fmt.Sprintf("flowsift extract CAPTURE --report DIR --finding %d -o %s.pcapng", f.ID, c.Anchor)
+	}
 	for _, filter := range [][2]string{
-		{"tcpdump", f.Filters.BPF}, {"Wireshark", f.Filters.Wireshark}, {"SQL", f.Filters.SQL},
+		{"Packets", extract}, {"tcpdump", f.Filters.BPF}, {"Wireshark", f.Filters.Wireshark}, {"SQL", f.Filters.SQL},
 		{"nftables", f.Filters.Nftables}, {"FlowSpec", f.Filters.FlowSpec},
 	} {
 		if filter[1] != "" {

@@ -2,11 +2,13 @@ package report
 
 import (
 	"math"
+	"net/netip"
 	"slices"
 	"sync"
 	"testing"
 	"time"
 
+	"github.com/flowsift/flowsift/detect"
 	"github.com/flowsift/flowsift/flow"
 	"github.com/flowsift/flowsift/internal/synth"
 	"github.com/flowsift/flowsift/sampling"
@@ -135,4 +137,29 @@ func eachKind(t *testing.T, test func(*testing.T, *Report)) {
 			run(m.Name, func() *flow.Table { return sampled(m.Name) })
 		}
 	}
+}
+
+// withFindings returns the demo's report with n findings that are fixed here, so
+// that a test of their layout does not depend on the detector.
+func withFindings(table *flow.Table, n int) *Report {
+	r := must(Build(table, Options{}))
+	r.Findings, r.Judged, r.limits = nil, true, []string{"An event of under 40 flows could have escaped."}
+	start := table.Meta.Input.FirstSeen
+	for i := range n {
+		r.Findings = append(r.Findings, detect.Finding{
+			ID: i + 1, Kind: detect.SYNFlood, Severity: detect.High - detect.Severity(4*i/n),
+			Title: "SYN flood on 192.0.2.10:443 by about 60,000 flows",
+			Dst:   new(netip.MustParsePrefix("192.0.2.10/32")), DstPort: new(443), Proto: new(flow.TCP),
+			Flows: 60210, FlowsLow: 58700, FlowsHigh: 61700, Packets: 60210, Bytes: 2408400, Sources: 5120, Targets: 1,
+			Start: start + flow.Time(i)*20e6, End: start + flow.Time(i)*20e6 + 30e6, PacketsPerSecond: 2007, BitsPerSecond: 642240,
+			Evidence:  []string{"100% of flows are a single SYN", "no source completes a handshake", "the sources look spoofed"},
+			Responses: &detect.Responses{Flows: 100, Packets: 300, Bytes: 13200},
+			Filters: detect.Filters{
+				BPF: "tcp and dst host 192.0.2.10 and dst port 443", Wireshark: "ip.dst == 192.0.2.10 && tcp.dstport == 443",
+				SQL: "dst_ip = '192.0.2.10' AND dst_port = 443", Nftables: "ip daddr 192.0.2.10 tcp dport 443 drop", FlowSpec: "route { match { destination 192.0.2.10/32; } }",
+			},
+			Caution: "The rules also stop the service's own clients.",
+		})
+	}
+	return r
 }

@@ -59,9 +59,9 @@ func newTimeline(t *flow.Table) timeline {
 		}
 	}
 
-	fromRecords := fromRows || slices.ContainsFunc(meta.Input.Files, func(f flow.File) bool { return f.Rows > 0 })
-	line.exact = !fromRecords && rate == 1
-	if fromRecords {
+	lumped := fromRows || fromRecords(meta)
+	line.exact = !lumped && rate == 1
+	if lumped {
 		line.notes = append(line.notes, "The timeline comes from flow records: all of a flow counts at its start, so a long transfer shows as a spike.")
 	}
 	if !fromRows && timed < meta.Input.Packets {
