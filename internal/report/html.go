@@ -8,6 +8,7 @@ import (
 	"io"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 
 	"github.com/flowsift/flowsift/detect"
@@ -154,7 +155,7 @@ func (r *Report) findingFacts(f *detect.Finding) []page.Fact {
 		var parts []string
 		for m, n := range [...]int64{re.Flows, re.Packets, re.Bytes} {
 			if n > 0 {
-				parts = append(parts, figure{value: float64(n), exact: exact}.words(flow.Measure(m)))
+				parts = append(parts, strings.Replace(figure{value: float64(n), exact: exact}.words(flow.Measure(m)), "about ", "~", 1))
 			}
 		}
 		facts = append(facts, page.Fact{Name: "Responses", Value: cmp.Or(join(", ", parts...), "none")})

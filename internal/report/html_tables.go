@@ -69,11 +69,8 @@ func (r *Report) clustersSection() page.Section {
 	if res, exact := r.clusters.result, exactTable(meta); res != nil && len(res.Clusters) > 0 {
 		s.Intro = fmt.Sprintf(`What the traffic consists of, by %s. "Alone" leaves out what a narrower cluster explains, and so adds up to the whole.`, res.By)
 		t := page.Table{Label: s.Title, Columns: slices.Concat(
-			[]page.Column{numeric("#", "")}, patternColumns(),
-			[]page.Column{
-				numeric("Alone", "The share that no narrower cluster explains"), numeric("In all", "The share of all that matches"),
-				numeric("Flows", ""), numeric("Packets", ""), numeric("Bytes", ""),
-			})}
+			[]page.Column{numeric("#", ""), numeric("Alone", "The share that no narrower cluster explains")}, patternColumns(),
+			[]page.Column{numeric("In all", "The share of all that matches"), numeric("Flows", ""), numeric("Packets", ""), numeric("Bytes", "")})}
 		order := byResidual(res)
 		for rank, i := range order {
 			c := &res.Clusters[i]
@@ -81,13 +78,14 @@ func (r *Report) clustersSection() page.Section {
 			if !exact {
 				whole.Detail = shareBounds(c.Weight(res.By))
 			}
-			t.Rows = append(t.Rows, slices.Concat([]page.Cell{rankCell(rank)}, patternCells(c.Pattern), []page.Cell{
-				meterCell(c.Residual, res.Clusters[order[0]].Residual.Share, exact), whole,
-				amountCell(c.Flows.Value, flow.Flows, exact), amountCell(c.Packets.Value, flow.Packets, exact), amountCell(c.Bytes.Value, flow.Bytes, exact),
+			alone := meterCell(c.Residual, res.Clusters[order[0]].Residual.Share, exact)
+			t.Rows = append(t.Rows, slices.Concat([]page.Cell{rankCell(rank), alone}, patternCells(c.Pattern), []page.Cell{
+				whole, amountCell(c.Flows.Value, flow.Flows, exact),
+				amountCell(c.Packets.Value, flow.Packets, exact), amountCell(c.Bytes.Value, flow.Bytes, exact),
 			}))
 		}
 		t.Footer = make([]page.Cell, len(t.Columns))
-		t.Footer[2], t.Footer[5] = page.Text("in no cluster"), shareCell(res.Remainder.Share, exact)
+		t.Footer[1], t.Footer[3] = shareCell(res.Remainder.Share, exact), page.Text("in no cluster")
 		s.Body, notes = []template.HTML{t.HTML()}, append(boundsNote(meta, "Ranges are"), notes...)
 	} else if res != nil {
 		s.Intro = "No cluster stands out."
@@ -102,17 +100,17 @@ func (r *Report) hittersSection() page.Section {
 	if h := r.hitters.result; h != nil && len(h.Rows) > 0 {
 		s.Intro = fmt.Sprintf("The largest flows, by %s.", h.By)
 		t := page.Table{Label: s.Title, Columns: slices.Concat(
-			[]page.Column{numeric("#", "")}, patternColumns(),
-			[]page.Column{numeric("Share", "Of all "+h.By.String()), numeric("Packets", ""), numeric("Bytes", "")})}
+			[]page.Column{numeric("#", ""), numeric("Share", "Of all "+h.By.String())}, patternColumns(),
+			[]page.Column{numeric("Packets", ""), numeric("Bytes", "")})}
 		for i := range h.Rows[:min(len(h.Rows), pageHitters)] {
 			row := &h.Rows[i]
 			exact := hitterIsExact(h, row, meta)
 			sizes := []page.Cell{flow.Packets: amountCell(row.Packets, flow.Packets, exact), flow.Bytes: amountCell(row.Bytes, flow.Bytes, exact)}
-			sizes[0] = meterCell(row.Size, h.Rows[0].Size.Share, exactTable(meta))
+			share := meterCell(row.Size, h.Rows[0].Size.Share, exactTable(meta))
 			if !exact {
 				sizes[h.By].Detail = bounds(row.Size.Low, row.Size.High, h.By)
 			}
-			t.Rows = append(t.Rows, slices.Concat([]page.Cell{rankCell(i)}, patternCells(patternOf(&row.Key, h.Key)), sizes))
+			t.Rows = append(t.Rows, slices.Concat([]page.Cell{rankCell(i), share}, patternCells(patternOf(&row.Key, h.Key)), sizes[flow.Packets:]))
 		}
 		s.Body = []template.HTML{t.HTML()}
 	}
