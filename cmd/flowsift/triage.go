@@ -137,7 +137,7 @@ func (f *triageFlags) check(a *app) (format table.Format, options report.Options
 		}
 		failOn = &severity
 	}
-	return format, report.Options{Thresholds: &thresholds}, failOn, checkWith(f.with)
+	return format, report.Options{Thresholds: &thresholds, With: f.with}, failOn, checkWith(f.with)
 }
 
 // readBaseline samples the quiet period as job will the input, but for the time

@@ -27,7 +27,7 @@ func (r *Report) Files() []File {
 		return func(w io.Writer) error { return table.WriteFrame(w, table.Parquet, frame()) }
 	}
 	return []File{
-		{"flows.parquet", func(w io.Writer) error { return table.Write(w, table.Parquet, r.Table, table.WriteOptions{}) }},
+		{"flows.parquet", func(w io.Writer) error { return table.Write(w, table.Parquet, r.Table, table.WriteOptions{With: r.with}) }},
 		{"report.html", r.WriteHTML},
 		{"report.json", r.WriteJSON},
 		{"findings.parquet", parquet(r.FindingsFrame)},
@@ -36,6 +36,15 @@ func (r *Report) Files() []File {
 		{"flow_sizes.parquet", parquet(r.sizesFrame)},
 		{"timeline.parquet", parquet(r.timelineFrame)},
 	}
+}
+
+// FileNames returns the names of [Report.Files], which do not depend on the report.
+func FileNames() []string {
+	var names []string
+	for _, f := range new(Report).Files() {
+		names = append(names, f.Name)
+	}
+	return names
 }
 
 // newFrame starts a table. Its metadata leaves the timeline to the flow table.
@@ -72,6 +81,14 @@ func numberCell(n int) any {
 		return nil
 	}
 	return int32(n)
+}
+
+// rateCell is null for the 0 that a finding has where no time passed.
+func rateCell(v float64) any {
+	if v == 0 {
+		return nil
+	}
+	return v
 }
 
 func textCell(s string) any {
@@ -150,14 +167,20 @@ func (r *Report) FindingsFrame() *table.Frame {
 	for i := range r.Findings {
 		x := &r.Findings[i]
 		p := findingPattern(x)
+		known := func(m flow.Measure, n int64) any {
+			if !r.findingSize(x, m).known() {
+				return nil
+			}
+			return n
+		}
 		var responses [3]any
 		if re := x.Responses; re != nil {
-			responses = [3]any{re.Flows, re.Packets, re.Bytes}
+			responses = [3]any{re.Flows, known(flow.Packets, re.Packets), known(flow.Bytes, re.Bytes)}
 		}
 		f.row(int32(x.ID), string(x.Kind), x.Severity.String(), x.Title,
 			prefixCell(p.Src), prefixCell(p.Dst), numberCell(p.SrcPort), numberCell(p.DstPort), numberCell(p.Proto),
-			x.Flows, x.FlowsLow, x.FlowsHigh, x.Packets, x.Bytes, x.Sources, x.Targets, x.FlowsAtLeast,
-			x.Start, x.End, x.PacketsPerSecond, x.BitsPerSecond, responses[0], responses[1], responses[2], x.Evidence,
+			x.Flows, x.FlowsLow, x.FlowsHigh, known(flow.Packets, x.Packets), known(flow.Bytes, x.Bytes), x.Sources, x.Targets, x.FlowsAtLeast,
+			x.Start, x.End, rateCell(x.PacketsPerSecond), rateCell(x.BitsPerSecond), responses[0], responses[1], responses[2], x.Evidence,
 			textCell(x.Filters.BPF), textCell(x.Filters.Wireshark), textCell(x.Filters.SQL),
 			textCell(x.Filters.Nftables), textCell(x.Filters.FlowSpec), textCell(x.Caution))
 	}

@@ -56,10 +56,10 @@ type Sample struct {
 	Anonymized      *flow.Anonymization `json:"anonymized"`
 }
 
-func sampleOf(t *flow.Table) Sample {
-	m := &t.Meta
+// SampleOf describes a table of the given number of rows.
+func SampleOf(m *flow.Meta, rows int) Sample {
 	s := Sample{
-		Method: m.Method, Design: m.Design, Exact: exactTable(m), Rows: len(t.Rows),
+		Method: m.Method, Design: m.Design, Exact: exactTable(m), Rows: rows,
 		Params: m.Params, Size: m.Size, Memory: m.Memory, Seed: m.Seed,
 		Key: m.Key, IntervalSeconds: m.IntervalSeconds, Filter: m.Filter, From: m.From, To: m.To,
 		Decap: m.Decap, InputRate: m.InputRate, Subset: m.Subset, Anonymized: m.Anonymized,
@@ -98,7 +98,7 @@ func (r *Report) WriteJSON(w io.Writer) error {
 		Warnings     []string              `json:"warnings"`
 		Notes        []string              `json:"notes"`
 	}{
-		Stored: Stored{Version, flow.NewSummary(), sampleOf(r.Table), append([]detect.Finding{}, r.Findings...)},
+		Stored: Stored{Version, flow.NewSummary(), SampleOf(&r.Table.Meta, len(r.Table.Rows)), append([]detect.Finding{}, r.Findings...)},
 		Judged: r.Judged, Omitted: r.omitted, Totals: map[string]jsonFigure{},
 		Warnings: append([]string{}, warnings(&r.Table.Meta)...),
 		Notes:    append([]string{}, slices.Concat(r.limits, r.timeline.notes, r.clusterNotes(), r.hitterNotes(), r.sizeNotes())...),

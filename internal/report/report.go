@@ -20,10 +20,11 @@ import (
 // and the terminal show its head.
 const storedHitters = 100
 
-// Options are passed on to [detect.Find].
+// Options adjust a report. The zero value means the defaults.
 type Options struct {
 	Thresholds *detect.Thresholds
 	Baseline   *flow.Table
+	With       []string // optional columns of flows.parquet
 }
 
 // A Report is the triage of one table.
@@ -36,6 +37,7 @@ type Report struct {
 	omitted  int      // findings left off the list
 	limits   []string // what the findings could have missed
 	baseline bool
+	with     []string
 
 	totals   totals
 	timeline timeline
@@ -71,7 +73,7 @@ func firstOf[T any](what string, work func(flow.Measure) (*T, error), measures .
 // that t cannot give becomes a note.
 func Build(t *flow.Table, o Options) (*Report, error) {
 	t = withoutNames(t)
-	r := &Report{Table: t, baseline: o.Baseline != nil}
+	r := &Report{Table: t, baseline: o.Baseline != nil, with: o.With}
 	var wg sync.WaitGroup
 	wg.Go(func() {
 		r.clusters = firstOf("clusters", func(m flow.Measure) (*mining.Result, error) {

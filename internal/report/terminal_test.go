@@ -186,6 +186,15 @@ icmp   198.51.100.200        > 10.0.0.1 echo request        1         84      -
 	}
 }
 
+func TestInfoOfACaptureIsExact(t *testing.T) {
+	meta := &flow.Meta{Input: flow.Summary{
+		Frames: 11499, Packets: 11497, Bytes: 5691184, Skipped: map[string]int64{"not_ip": 2}, FirstSeen: flow.NoTime, LastSeen: flow.NoTime,
+		Files: []flow.File{{Name: "a.pcap", Format: "pcap", Compression: "gzip", Problem: "cut at offset 40"}},
+	}}
+	says(t, printed(t, Terminal{}, func(term Terminal) error { return term.Info(meta) }),
+		"Format pcap, gzip", "Skipped 2 (not_ip: 2)", "Packets 11,497", "Bytes 5,691,184", "Complete no", "cut at offset 40", "not: ~", "not: Method")
+}
+
 func TestGrid(t *testing.T) {
 	got := printed(t, Terminal{Width: 40}, func(term Terminal) error {
 		return term.Grid([]string{"name", "size", "what it is"}, [][]string{

@@ -60,7 +60,7 @@ func inputTotals(m *flow.Meta) totals {
 		switch {
 		case unknown && n == 0:
 			return roughly(nan)
-		case m.Method == "" && m.Design != flow.Exact: // summed from a sample's rows
+		case m.Method == "" && m.Design != "" && m.Design != flow.Exact: // summed from a sample's rows
 			return roughly(float64(n))
 		}
 		return exactly(float64(n))
