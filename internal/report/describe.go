@@ -48,6 +48,16 @@ func fileFormat(f *flow.File) string {
 	return join(", ", append([]string{f.Format, f.Compression}, f.LinkTypes...)...)
 }
 
+// formats lists the files' distinct formats.
+func formats(files []flow.File) []string {
+	list := make([]string, len(files))
+	for i := range files {
+		list[i] = fileFormat(&files[i])
+	}
+	slices.Sort(list)
+	return slices.Compact(list)
+}
+
 // tally adds up counts and lists them, largest first: "not_ip 12, truncated 1".
 func tally(counts map[string]int64) (total int64, list string) {
 	names := slices.SortedFunc(maps.Keys(counts), func(a, b string) int {
@@ -208,12 +218,14 @@ func inputFacts(m *flow.Meta) []page.Fact {
 		if f.Name != "" {
 			add("File", f.Name, "")
 		}
-		add("Format", fileFormat(f), "")
 		if f.Rows > 0 {
 			add("Rows", human.Count(f.Rows), "")
 		}
 	} else if len(in.Files) > 1 {
 		add("Files", human.Count(int64(len(in.Files))), "")
+	}
+	if len(in.Files) > 0 {
+		add("Format", strings.Join(formats(in.Files), "; "), "")
 	}
 	add("Time", human.Span(in.FirstSeen, in.LastSeen), "")
 	n, reasons := tally(in.Skipped)

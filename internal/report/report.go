@@ -9,6 +9,7 @@ package report
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/flowsift/flowsift/detect"
@@ -66,7 +67,8 @@ func firstOf[T any](what string, work func(flow.Measure) (*T, error), measures .
 			first = err
 		}
 	}
-	return part[T]{why: fmt.Sprintf("No %s: %v.", what, first)}
+	why := strings.TrimPrefix(first.Error(), "cannot estimate "+what+": ")
+	return part[T]{why: fmt.Sprintf("No %s: %s.", what, why)}
 }
 
 // Build analyses t, which must not change while the report is in use. A part

@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"math"
 	"strconv"
 
 	"github.com/flowsift/flowsift/flow"
@@ -32,22 +33,32 @@ func (t Terminal) Info(meta *flow.Meta) error {
 		s.hang(dim, fmt.Sprintf("%-*s", width+gap, f.Name), plain, f.Value)
 	}
 
-	if files := meta.Input.Files; len(files) > 1 {
-		g := &grid{columns: []column{
-			{name: "first seen (UTC)"}, {name: "length", right: true, spare: 1}, {name: "packets", right: true},
-			{name: "bytes", right: true, spare: 2}, {name: "file", loose: 40}, {name: "format", loose: 24}, {style: yellow},
-		}}
-		for i := range files {
-			f, state := &files[i], ""
-			if !f.Complete {
-				state = "incomplete"
-			}
-			g.add(stamp(f.FirstSeen), human.Seconds(human.Elapsed(f.FirstSeen, f.LastSeen)),
-				human.Count(f.Packets), human.Bytes(float64(f.Bytes)), fileName(files, i), fileFormat(f), state)
-		}
+	if len(meta.Input.Files) > 1 {
 		s.endLine()
-		s.grid(g)
+		s.files(meta.Input.Files)
 	}
 	s.warn(append(nonEmpty(incomplete(&meta.Input)), sentences(meta.Warnings)...))
 	return s.flush()
+}
+
+// files prints a line for each file, however long its path.
+func (s *screen) files(files []flow.File) {
+	g := &grid{columns: []column{
+		{name: "first seen (UTC)"}, {name: "length", right: true}, {name: "packets", right: true}, {name: "bytes", right: true}, {name: "file"},
+	}}
+	mixed := len(formats(files)) > 1
+	for i := range files {
+		f, name := &files[i], fileName(files, i)
+		if mixed {
+			name += " (" + fileFormat(f) + ")"
+		}
+		if !f.Complete {
+			name += " (incomplete)"
+		}
+		g.add(stamp(f.FirstSeen), human.Seconds(human.Elapsed(f.FirstSeen, f.LastSeen)), human.Count(f.Packets), human.Bytes(float64(f.Bytes)), name)
+	}
+	width := s.width
+	s.width = math.MaxInt
+	s.grid(g)
+	s.width = width
 }

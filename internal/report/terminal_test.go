@@ -70,7 +70,8 @@ func TestEveryKindOfTableFitsTheScreen(t *testing.T) {
 	eachKind(t, func(t *testing.T, r *Report) {
 		text := printed(t, Terminal{}, everything(r))
 		for line := range strings.SplitSeq(text, "\n") {
-			if human.Width(line) > 80 || strings.HasSuffix(line, " ") {
+			listsFile := strings.HasSuffix(line, "(incomplete)")
+			if human.Width(line) > 80 && !listsFile || strings.HasSuffix(line, " ") {
 				t.Errorf("too wide: %q", line)
 			}
 		}

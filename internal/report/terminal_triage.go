@@ -214,6 +214,8 @@ func (s *screen) heaviest(r *Report, n int) {
 func (s *screen) sizesInBrief(r *Report) {
 	if d := r.sizes.result; d != nil && len(d.Rows) > 0 {
 		s.heading("Flow sizes in "+d.By.String(), sizesSummary(d, exactTable(&r.Table.Meta)))
+	} else if r.sizes.why != "" {
+		s.endLine()
 	}
 	s.notes(nonEmpty(r.sizes.why))
 }
