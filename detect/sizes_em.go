@@ -17,6 +17,8 @@ const (
 	emRounds = 150
 	// Sizes up to emDense are all candidates; above it they are 5% apart.
 	emDense = 100
+	// emResolved is the sampled packets from which ranges of sizes can be told apart.
+	emResolved = 4
 )
 
 // emExponents are those of the power laws that EM starts from.
@@ -27,8 +29,9 @@ var emExponents = []float64{1.2, 1.6, 2, 2.5, 3}
 type emCounts [2 * (emLargest + 1)]float64
 
 // emSizes finds the sizes that best explain the counts under binomial sampling
-// at rate p. The sample leaves much open, so a row's interval also spans what
-// other starting points lead to.
+// at rate p. The sample leaves much open: the interval of a single size, or of a
+// range of small ones, is all that the counts do not rule out. That of a larger
+// range spans what other starting points lead to.
 func emSizes(t *flow.Table, p float64, syn *synEstimate) *Distribution {
 	var tcp, other emCounts
 	var tail sizeHistogram
@@ -57,22 +60,33 @@ func emSizes(t *flow.Table, p float64, syn *synEstimate) *Distribution {
 		newEMModel(sizes, p, true).estimate(rows, &tcp)
 		d.Notes = append(d.Notes, syn.note())
 	}
+	var seen emCounts // whatever their flags
+	for j := 0; j < len(seen); j += 2 {
+		seen[j] = other[j] + tcp[j] + tcp[j+1]
+	}
 	for i, size := range sizes {
 		rows[i].Size = size
 	}
 	scaled, _ := tail.counts()
-	for _, row := range append(rows, scaled...) {
+	for i, row := range append(rows, scaled...) {
 		if row.Flows < 0.01 {
 			continue
 		}
 		bin := lastSizeBin(&d.Bins, row.Size)
 		bin.Flows, bin.Low, bin.High = bin.Flows+row.Flows, bin.Low+row.Low, bin.High+row.High
-		row.Low, row.High = widenByNoise(row.Low, row.High, row.Size, p)
+		if i < len(sizes) {
+			row.Low, row.High = 0, max(plain.most(row.Size, row.Size, &seen), row.Flows)
+		} else {
+			row.Low, row.High = widenByNoise(row.Low, row.High, row.Size, p)
+		}
 		d.Rows = append(d.Rows, row)
 	}
 	for i := range d.Bins {
-		bin := &d.Bins[i]
-		bin.Low, bin.High = widenByNoise(bin.Low, bin.High, bin.From, p)
+		if bin := &d.Bins[i]; float64(bin.From)*p < emResolved {
+			bin.Low, bin.High = 0, max(plain.most(bin.From, bin.To, &seen), bin.Flows)
+		} else {
+			bin.Low, bin.High = widenByNoise(bin.Low, bin.High, bin.From, p)
+		}
 	}
 	d.summarize()
 	return d
@@ -124,6 +138,22 @@ func newEMModel(sizes []int64, p float64, withSYN bool) *emModel {
 		}
 	}
 	return m
+}
+
+// most bounds the flows with a size in a range: more would alone have left too
+// many flows with some number of sampled packets.
+func (m *emModel) most(from, to int64, counts *emCounts) float64 {
+	most := math.Inf(1)
+	for j := 2; j < len(counts); j += 2 {
+		least := 1.0
+		for s, _ := slices.BinarySearch(m.sizes, from); s < len(m.sizes) && m.sizes[s] <= to; s++ {
+			least = min(least, m.chances[s][j])
+		}
+		if _, high := countInterval(counts[j], least); least > 0 {
+			most = min(most, high)
+		}
+	}
+	return most
 }
 
 // estimate adds to rows the fit from the likeliest start, and as Low and High

@@ -66,7 +66,9 @@ func (h *sizeHistogram) add(size int64, weight float64) *sizeWeights {
 }
 
 // counts returns the sizes in order, one by one and in ranges. It ends the adding.
-func (h *sizeHistogram) counts() (rows []SizeCount, bins []SizeBin) {
+// A first range, if given, replaces those that it covers.
+func (h *sizeHistogram) counts(first ...SizeBin) (rows []SizeCount, bins []SizeBin) {
+	bins = first
 	slices.SortFunc(h.sizes, func(a, b sizeWeights) int { return cmp.Compare(a.size, b.size) })
 	rows = make([]SizeCount, len(h.sizes))
 	var sum sizeWeights
@@ -81,7 +83,7 @@ func (h *sizeHistogram) counts() (rows []SizeCount, bins []SizeBin) {
 		sum.straddling += w.straddling
 		bin.Flows, bin.Low, bin.High = sum.estimate(sum.straddling)
 	}
-	return rows, bins
+	return rows, slices.DeleteFunc(bins, func(b SizeBin) bool { return b.Flows == 0 })
 }
 
 // lastSizeBin returns the bin of size, adding it if need be. Sizes must rise.

@@ -3,6 +3,7 @@ package detect
 import (
 	"fmt"
 	"math"
+	"math/bits"
 
 	"github.com/flowsift/flowsift/flow"
 )
@@ -91,7 +92,8 @@ func synSizes(t *flow.Table, syn *synEstimate) *Distribution {
 		fmt.Sprintf("About 1 packet in %.0f was sampled, so each row stands for the sizes within that many packets of it. Only TCP flows are described.", coarsest),
 		syn.note(),
 	}}
-	d.Rows, d.Bins = h.counts()
+	// The first range holds all the sizes that a lone SYN may stand for.
+	d.Rows, d.Bins = h.counts(SizeBin{From: 1, To: 1 << bits.Len64(uint64(math.Ceil(coarsest))-1)})
 	d.summarize()
 	d.Mean = syn.packets / syn.flows
 	return d

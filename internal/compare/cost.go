@@ -9,7 +9,7 @@ const (
 	// window is the packets over which Sanjuàs-Cuxart et al. average a peak.
 	window = 1000
 	// maxPeaks bounds the cost over time, by joining neighbours.
-	maxPeaks = 256
+	maxPeaks = 128
 	// maxQueue is the most waiting packets that are told apart from overload.
 	maxQueue = 1 << 20
 )

@@ -79,7 +79,7 @@ func (r *Result) sectionTable(s section) template.HTML {
 			mean, low, high := row.text(m)
 			cell := page.Number(row.Mean(m), mean)
 			if cell.Muted = !row.has(m); low != "" {
-				cell.Detail = fmt.Sprintf("%s to %s", low, high)
+				cell.Detail = fmt.Sprintf("(%s to %s)", low, high)
 			}
 			cells = append(cells, cell)
 		}

@@ -158,7 +158,14 @@ func (j *Judge) query(sketch sampling.SizeQuerier) *[3][]float64 {
 // score adds a run to row. queried is nil for a method that knows only its rows.
 func (j *Judge) score(row *Row, t *flow.Table, queried *[3][]float64) error {
 	s := unscored()
-	by := counted(j.Config.By, t.Meta.Unknown.Or(j.meta.Unknown))
+	unknown := t.Meta.Unknown
+	if queried != nil {
+		unknown = flow.Unknown{Packets: math.IsNaN(queried[flow.Packets][0]), Bytes: math.IsNaN(queried[flow.Bytes][0])}
+	}
+	if unknown = unknown.Or(j.meta.Unknown); unknown.Packets && unknown.Bytes {
+		return fmt.Errorf("it has no %s, which is all that the truth has", j.Config.By)
+	}
+	by := counted(j.Config.By, unknown)
 	if by != j.Config.By {
 		j.note("Methods that did not count %s are judged by their heavy hitters and flows in %s.", j.Config.By, by)
 	}

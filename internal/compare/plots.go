@@ -18,7 +18,9 @@ func draw(p chart.Plot, kind func(chart.Plot) template.HTML, series []chart.Seri
 	series = slices.DeleteFunc(series, func(s chart.Series) bool { return len(s.Points) == 0 })
 	room := maxSeries - len(common)
 	parts := (len(series) + room - 1) / room
+	title := p.Title
 	for i := range parts {
+		p.Title = title
 		p.Series = slices.Concat(common, series[i*len(series)/parts:(i+1)*len(series)/parts])
 		if len(p.Series) == 1 { // which gets no legend
 			p.Title += ": " + p.Series[0].Name
@@ -28,13 +30,25 @@ func draw(p chart.Plot, kind func(chart.Plot) template.HTML, series []chart.Seri
 	return plots
 }
 
-// eachRow returns a series for each row.
-func (r *Result) eachRow(points func(*Row) []chart.Point) []chart.Series {
-	series := make([]chart.Series, len(r.Rows))
-	for i, row := range r.Rows {
-		series[i] = chart.Series{Name: row.Label(), Points: points(row)}
+// byBudget draws a plot for each budget, with a series for each method.
+func (r *Result) byBudget(p chart.Plot, kind func(chart.Plot) template.HTML, points func(*Row) []chart.Point, common ...chart.Series) (plots []template.HTML) {
+	var budgets []string
+	series := map[string][]chart.Series{}
+	for _, row := range r.Rows {
+		budget := row.budgetText()
+		if series[budget] == nil {
+			budgets = append(budgets, budget)
+		}
+		series[budget] = append(series[budget], chart.Series{Name: row.Name, Points: points(row)})
 	}
-	return series
+	title := p.Title
+	for _, budget := range budgets {
+		if p.Title = title; budget != "" {
+			p.Title += " at " + budget
+		}
+		plots = append(plots, draw(p, kind, series[budget], common...)...)
+	}
+	return plots
 }
 
 // errorPlots draws errors against memory, with a line for each method.
@@ -80,23 +94,23 @@ var errorTitles = map[Metric]string{
 // sharePlots draws a ranking's estimated shares against the true ones.
 func (r *Result) sharePlots(k int) []template.HTML {
 	ranking := &r.Rankings[k]
-	return draw(chart.Plot{
-		Title: "Estimated against true share of flows", Diagonal: true,
+	return r.byBudget(chart.Plot{
+		Title: "Estimated against true shares", Diagonal: true,
 		X: chart.Axis{Label: "true", Log: true, Format: chart.Percent}, Y: chart.Axis{Label: "estimated", Log: true, Format: chart.Percent},
-	}, chart.Plot.Scatter, r.eachRow(func(row *Row) (points []chart.Point) {
+	}, chart.Plot.Scatter, func(row *Row) (points []chart.Point) {
 		for i, place := range row.Places[k] {
 			if item := &ranking.Items[i]; place.Rank > 0 {
 				points = append(points, chart.Point{X: item.Size.Share, Y: place.Share, Label: item.text(ranking.Kind)})
 			}
 		}
 		return points
-	}))
+	})
 }
 
 func (r *Result) sizePlots() []template.HTML {
-	return draw(chart.Plot{
+	return r.byBudget(chart.Plot{
 		Title: "Flow sizes", X: chart.Axis{Label: "packets", Log: true}, Y: chart.Axis{Label: "flows of this size or more", Log: true, Format: chart.Percent},
-	}, chart.Plot.Steps, r.eachRow(func(row *Row) []chart.Point { return ccdf(row.Sizes) }), chart.Series{Name: "full trace", Points: ccdf(r.Sizes)})
+	}, chart.Plot.Steps, func(row *Row) []chart.Point { return ccdf(row.Sizes) }, chart.Series{Name: "full trace", Points: ccdf(r.Sizes)})
 }
 
 // ccdf keeps the sizes that a log axis can tell apart.
@@ -117,24 +131,24 @@ func (r *Result) costPlots() []template.HTML {
 	if r.Rows[0].Cost == nil {
 		return nil
 	}
-	overTime := draw(chart.Plot{
+	overTime := r.byBudget(chart.Plot{
 		Title: "Cost over time", X: chart.Axis{Label: "packets so far"}, Y: chart.Axis{Label: "accesses per packet, worst 1,000", Log: true},
-	}, chart.Plot.Lines, r.eachRow(func(row *Row) (points []chart.Point) {
+	}, chart.Plot.Lines, func(row *Row) (points []chart.Point) {
 		for i, peak := range row.Cost.Peaks {
 			points = append(points, chart.Point{X: float64(min(int64(i+1)*row.Cost.Step, row.Cost.Packets)), Y: peak})
 		}
 		return points
-	}))
-	buffers := draw(chart.Plot{
+	})
+	buffers := r.byBudget(chart.Plot{
 		Title: "Buffer that a monitor needs", X: chart.Axis{Label: "service rate, in accesses per packet", Log: true, Ticks: []float64{2, 4, 8, 16, 32, 64, 128}},
 		Y: chart.Axis{Label: "packets, with the one arriving", Log: true},
-	}, chart.Plot.Lines, r.eachRow(func(row *Row) (points []chart.Point) {
+	}, chart.Plot.Lines, func(row *Row) (points []chart.Point) {
 		for _, q := range row.Cost.Queues {
 			if buffer := row.Cost.Buffer(q.Rate); !math.IsNaN(buffer) {
 				points = append(points, chart.Point{X: q.Rate, Y: buffer + 1})
 			}
 		}
 		return points
-	}))
+	})
 	return append(overTime, buffers...)
 }

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/flowsift/flowsift/internal/human"
 	"github.com/flowsift/flowsift/mining"
@@ -25,7 +26,7 @@ func (r *Result) sections() []section {
 		{"mix", "Traffic mix", fmt.Sprintf("%s of at least %s flows", human.Plural(int64(len(first(r.Rankings[0].Items, topTen))), "cluster"), least(cfg.Support)),
 			[]Metric{ClustersFound, RankTau, WMRD, CardinalityError, BytesError}},
 		{"flows", "Single flows", fmt.Sprintf("%s of at least %s %s", human.Plural(int64(r.Hitters), "heavy hitter"), least(cfg.Threshold), cfg.By),
-			[]Metric{HitterF1, HitterRecall, HitterARE, FlowARE, WatchARE, Coverage}},
+			[]Metric{HitterF1, HitterARE, FlowARE, WatchARE, Coverage}},
 		{"cost", "Cost", fmt.Sprintf("a monitor that makes %s accesses per packet", human.Number(cfg.ServiceRate)),
 			[]Metric{Mpps, AccessesMean, AccessesPeak, Relocations, Buffer}},
 		{"slow", "Slow memory", fmt.Sprintf("stage counters that take %s packet times to update", human.Number(cfg.Slowdown)),
@@ -87,16 +88,19 @@ func (r *Row) memoryText() string {
 	return human.Memory(r.Memory)
 }
 
-// Label names the row among the others: "cuckoo 10k".
-func (r *Row) Label() string {
+// budgetText returns the budget as it was given, or "".
+func (r *Row) budgetText() string {
 	switch {
 	case r.Budget > 0:
-		return r.Name + " " + human.Memory(r.Budget)
+		return human.Memory(r.Budget)
 	case r.Stored || r.Size == 0:
-		return r.Name
+		return ""
 	}
-	return r.Name + " " + r.sizeText()
+	return r.sizeText()
 }
+
+// Label names the row among the others: "cuckoo 10k".
+func (r *Row) Label() string { return strings.TrimSpace(r.Name + " " + r.budgetText()) }
 
 func (r *Result) runs() int {
 	runs := 1
