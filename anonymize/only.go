@@ -12,6 +12,9 @@ import (
 // maxWatched bounds the addresses that are remembered to find collisions.
 const maxWatched = 1 << 20
 
+// solicitedNodes are the groups that repeat a host's last 24 bits (RFC 4291).
+var solicitedNodes = netip.MustParsePrefix("ff02::1:ff00:0/104")
+
 // Collisions describes where pseudonyms met addresses that [Config.Only] left
 // alone. All its addresses are as the output shows them.
 type Collisions struct {
@@ -67,6 +70,8 @@ func newScope(t *tree, only []netip.Prefix, reverse bool) *scope {
 		add(p)
 		if p.Addr().Is4() { // ::ffff:a.b.c.d gives a.b.c.d away just as well
 			add(netip.PrefixFrom(netip.AddrFrom16(p.Addr().As16()), 96+p.Bits()))
+		} else {
+			add(solicitedNodes)
 		}
 	}
 	s := &scope{
