@@ -33,9 +33,9 @@ type scale struct {
 	ticks     []float64
 }
 
-// fit returns a scale with round ends that holds the values, in at most steps
-// steps or so.
-func (a *Axis) fit(values []float64, steps int) scale {
+// fit returns a scale with round ends that holds the values.
+func (a *Axis) fit(values []float64) scale {
+	const steps = 6 // between ticks, about
 	low, high := math.Inf(1), math.Inf(-1)
 	for _, list := range [][]float64{values, a.Ticks} {
 		for _, v := range list {

@@ -42,11 +42,11 @@ func TestPlotsSurviveAnyValues(t *testing.T) {
 }
 
 func TestScales(t *testing.T) {
-	linear := new(Axis).fit([]float64{3, 47}, 6)
+	linear := new(Axis).fit([]float64{3, 47})
 	if want := []float64{0, 10, 20, 30, 40, 50}; !slices.Equal(linear.ticks, want) || linear.at(25) != 0.5 {
 		t.Errorf("linear scale %+v", linear)
 	}
-	log := (&Axis{Log: true}).fit([]float64{0, 2, 9000}, 6)
+	log := (&Axis{Log: true}).fit([]float64{0, 2, 9000})
 	if want := []float64{1, 10, 100, 1000, 10000}; !slices.Equal(log.ticks, want) || math.Abs(log.at(100)-0.5) > 1e-9 {
 		t.Errorf("log scale %+v", log)
 	}

@@ -82,7 +82,7 @@ func (p *Plot) draw(line stroke) template.HTML {
 		xs = slices.Concat(xs, ys)
 		ys = xs
 	}
-	g := grid{p.X.fit(xs, 6), p.Y.fit(ys, 6)}
+	g := grid{p.X.fit(xs), p.Y.fit(ys)}
 	c.put(`<div class="plot"><svg height="%v" role="img" aria-label="%v">`, plotHeight, p.Title)
 	p.axes(&c, &g)
 	for i, s := range p.Series {

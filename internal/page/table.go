@@ -26,7 +26,7 @@ type Column struct {
 // A Cell is one value of a table.
 type Cell struct {
 	Text   string
-	Detail string        // after the text, in smaller type
+	Detail string        // in smaller type: under a number, or after text
 	Figure template.HTML // before the text, such as a chart.Meter
 	// Key is what the cell sorts by: a number in a Numeric column, where cells
 	// without one come last, and otherwise text to use in place of Text.

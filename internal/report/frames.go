@@ -27,7 +27,9 @@ func (r *Report) Files() []File {
 		return func(w io.Writer) error { return table.WriteFrame(w, table.Parquet, frame()) }
 	}
 	return []File{
-		{"flows.parquet", func(w io.Writer) error { return table.Write(w, table.Parquet, r.Table, table.WriteOptions{With: r.with}) }},
+		{"flows.parquet", func(w io.Writer) error {
+			return table.Write(w, table.Parquet, r.Table, table.WriteOptions{With: r.with})
+		}},
 		{"report.html", r.WriteHTML},
 		{"report.json", r.WriteJSON},
 		{"findings.parquet", parquet(r.FindingsFrame)},

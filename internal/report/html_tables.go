@@ -57,11 +57,28 @@ func meterCell(e flow.Estimate, largest float64, exact bool) page.Cell {
 	return c
 }
 
-func rankCell(i int) page.Cell {
-	c := page.Number(float64(i+1), strconv.Itoa(i+1))
+func mutedCell(key float64, text string) page.Cell {
+	c := page.Number(key, text)
 	c.Muted = true
 	return c
 }
+
+const rangeName = "Range"
+
+// withRanges returns t's markup, with its column of intervals or without.
+func withRanges(t page.Table, keep bool) template.HTML {
+	if !keep {
+		i := slices.IndexFunc(t.Columns, func(c page.Column) bool { return c.Name == rangeName })
+		t.Columns = slices.Delete(t.Columns, i, i+1)
+		for row := range t.Rows {
+			t.Rows[row] = slices.Delete(t.Rows[row], i, i+1)
+		}
+		t.Footer = t.Footer[:min(len(t.Footer), len(t.Columns))]
+	}
+	return t.HTML()
+}
+
+func rankCell(i int) page.Cell { return mutedCell(float64(i+1), strconv.Itoa(i+1)) }
 
 func (r *Report) clustersSection() page.Section {
 	s := page.Section{ID: "clusters", Title: "Clusters"}
@@ -70,23 +87,23 @@ func (r *Report) clustersSection() page.Section {
 		s.Intro = fmt.Sprintf(`What the traffic consists of, by %s. "Alone" leaves out what a narrower cluster explains, and so adds up to the whole.`, res.By)
 		t := page.Table{Label: s.Title, Columns: slices.Concat(
 			[]page.Column{numeric("#", ""), numeric("Alone", "The share that no narrower cluster explains")}, patternColumns(),
-			[]page.Column{numeric("In all", "The share of all that matches"), numeric("Flows", ""), numeric("Packets", ""), numeric("Bytes", "")})}
+			[]page.Column{
+				numeric("In all", "The share of all that matches"), numeric(rangeName, `Of "In all"`),
+				numeric("Flows", ""), numeric("Packets", ""), numeric("Bytes", ""),
+			})}
 		order := byResidual(res)
 		for rank, i := range order {
 			c := &res.Clusters[i]
-			whole := shareCell(c.Weight(res.By).Share, exact)
-			if !exact {
-				whole.Detail = shareBounds(c.Weight(res.By))
-			}
+			whole := c.Weight(res.By)
 			alone := meterCell(c.Residual, res.Clusters[order[0]].Residual.Share, exact)
 			t.Rows = append(t.Rows, slices.Concat([]page.Cell{rankCell(rank), alone}, patternCells(c.Pattern), []page.Cell{
-				whole, amountCell(c.Flows.Value, flow.Flows, exact),
+				shareCell(whole.Share, exact), mutedCell(whole.ShareLow, shareBounds(whole)), amountCell(c.Flows.Value, flow.Flows, exact),
 				amountCell(c.Packets.Value, flow.Packets, exact), amountCell(c.Bytes.Value, flow.Bytes, exact),
 			}))
 		}
 		t.Footer = make([]page.Cell, len(t.Columns))
 		t.Footer[1], t.Footer[3] = shareCell(res.Remainder.Share, exact), page.Text("in no cluster")
-		s.Body, notes = []template.HTML{t.HTML()}, append(boundsNote(meta, "Ranges are"), notes...)
+		s.Body, notes = []template.HTML{withRanges(t, !exact)}, append(boundsNote(meta, "Ranges are"), notes...)
 	} else if res != nil {
 		s.Intro = "No cluster stands out."
 	}
@@ -101,18 +118,21 @@ func (r *Report) hittersSection() page.Section {
 		s.Intro = fmt.Sprintf("The largest flows, by %s.", h.By)
 		t := page.Table{Label: s.Title, Columns: slices.Concat(
 			[]page.Column{numeric("#", ""), numeric("Share", "Of all "+h.By.String())}, patternColumns(),
-			[]page.Column{numeric("Packets", ""), numeric("Bytes", "")})}
+			[]page.Column{numeric("Packets", ""), numeric("Bytes", ""), numeric(rangeName, "Of the "+h.By.String())})}
+		ranges := false
 		for i := range h.Rows[:min(len(h.Rows), pageHitters)] {
 			row := &h.Rows[i]
 			exact := hitterIsExact(h, row, meta)
-			sizes := []page.Cell{flow.Packets: amountCell(row.Packets, flow.Packets, exact), flow.Bytes: amountCell(row.Bytes, flow.Bytes, exact)}
 			share := meterCell(row.Size, h.Rows[0].Size.Share, exactTable(meta))
+			interval := "exact"
 			if !exact {
-				sizes[h.By].Detail = bounds(row.Size.Low, row.Size.High, h.By)
+				interval, ranges = bounds(row.Size.Low, row.Size.High, h.By), true
 			}
-			t.Rows = append(t.Rows, slices.Concat([]page.Cell{rankCell(i), share}, patternCells(patternOf(&row.Key, h.Key)), sizes[flow.Packets:]))
+			t.Rows = append(t.Rows, slices.Concat([]page.Cell{rankCell(i), share}, patternCells(patternOf(&row.Key, h.Key)), []page.Cell{
+				amountCell(row.Packets, flow.Packets, exact), amountCell(row.Bytes, flow.Bytes, exact), mutedCell(row.Size.Low, interval),
+			}))
 		}
-		s.Body = []template.HTML{t.HTML()}
+		s.Body = []template.HTML{withRanges(t, ranges)}
 	}
 	s.Body = append(s.Body, page.Notes(notes...))
 	return s

@@ -100,7 +100,9 @@ var oddTables = map[string]func() *flow.Table{
 	},
 	"exporter's sample": func() *flow.Table {
 		return edited(func(t *flow.Table) {
-			eachRow(t, func(r *flow.Record) { r.EstFlows, r.EstPackets, r.EstBytes = math.NaN(), 100*r.EstPackets, 100*r.EstBytes })
+			eachRow(t, func(r *flow.Record) {
+				r.EstFlows, r.EstPackets, r.EstBytes = math.NaN(), 100*r.EstPackets, 100*r.EstBytes
+			})
 			t.Meta.InputRate = 100
 		})
 	},

@@ -136,17 +136,15 @@ func (s *screen) finding(r *Report, f *detect.Finding, depth int) {
 		}
 		return ""
 	}
-	flows := ""
+	count := size(flow.Packets, "packets")
 	if v := r.findingSize(f, flow.Flows); !f.FlowsAtLeast && v.spread() {
-		flows = v.interval(flow.Flows) + " flows"
-	} else {
-		flows = size(flow.Packets, "packets")
+		count = v.interval(flow.Flows) + " flows"
 	}
 	packets, bits := r.findingRate(f)
 	if f.Kind == detect.Reflection || f.Kind == detect.HeavyTransfer || f.Kind == detect.UDPFlood {
 		packets = cmp.Or(bits, packets) // these fill links, and the others tables
 	}
-	s.phrases(len(label), plain, r.findingTime(f), flows, size(flow.Bytes, ""), packets)
+	s.phrases(len(label), plain, r.findingTime(f), count, size(flow.Bytes, ""), packets)
 	for _, evidence := range f.Evidence[:min(depth-1, len(f.Evidence))] {
 		s.hang(dim, strings.Repeat(" ", len(label))+"- ", plain, evidence)
 	}
