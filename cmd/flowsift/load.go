@@ -8,7 +8,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/flowsift/flowsift/internal/pipeline"
-	"github.com/flowsift/flowsift/sampling"
 )
 
 // tableFlags are the flags of every command that makes a flow table of its inputs.
@@ -34,7 +33,7 @@ func (f *tableFlags) job(cmd *cobra.Command, a *app, paths []string) (*pipeline.
 	if err != nil {
 		return nil, err
 	}
-	if _, err := sampling.New(cfg); err != nil {
+	if err := cfg.Validate(); err != nil {
 		return nil, usage(err)
 	}
 	job, err := f.input.job(cmd, a, paths)

@@ -51,6 +51,7 @@ traffic once, from specific to general, and states the remainder.`,
 				return usage(err)
 			}
 			return a.analyze(cmd, paths, &flags, &to, func(ctx context.Context, job *pipeline.Job) (result, error) {
+				job.WeighBy(cfg.By)
 				t, err := job.Table(ctx)
 				if err != nil {
 					return result{}, err

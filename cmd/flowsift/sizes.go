@@ -33,6 +33,7 @@ sampled first; of a table, all rows are used.`,
 				return usagef("--by %s: flows are sized by packets or by bytes", by)
 			}
 			return a.analyze(cmd, paths, &flags, &to, func(ctx context.Context, job *pipeline.Job) (result, error) {
+				job.WeighBy(measure)
 				t, err := job.Table(ctx)
 				if err != nil {
 					return result{}, err

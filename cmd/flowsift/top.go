@@ -47,6 +47,7 @@ all rows are used.`,
 				}
 			}
 			return a.analyze(cmd, paths, &flags, &to, func(ctx context.Context, job *pipeline.Job) (result, error) {
+				job.WeighBy(cfg.By)
 				hitters, meta, err := job.Top(ctx, cfg)
 				if err != nil {
 					return result{}, err

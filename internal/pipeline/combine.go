@@ -2,12 +2,14 @@ package pipeline
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"reflect"
 	"slices"
 
 	"github.com/flowsift/flowsift/flow"
 	"github.com/flowsift/flowsift/internal/input"
+	"github.com/flowsift/flowsift/sampling"
 )
 
 // combine makes one table of the inputs. Samples of different traffic are
@@ -51,7 +53,12 @@ func (j *Job) readTables(ctx context.Context) ([]*flow.Table, error) {
 }
 
 func (j *Job) merge(tables []*flow.Table) (*flow.Table, error) {
-	return j.concatenate(tables)
+	t, err := sampling.Merge(tables...)
+	var refusal *sampling.MergeError
+	if errors.As(err, &refusal) {
+		return nil, errors.New(refusal.Named(func(i int) string { return j.Inputs.Sources[i].Name }))
+	}
+	return t, err
 }
 
 func (j *Job) concatenate(tables []*flow.Table) (*flow.Table, error) {

@@ -8,6 +8,8 @@ package pipeline
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/flowsift/flowsift/anonymize"
@@ -63,4 +65,20 @@ func (j *Job) OnlyTables() bool {
 		}
 	}
 	return true
+}
+
+// WeighBy says what the result will be ranked by. A method that counts only one
+// of packets and bytes then counts that one, unless the user chose.
+func (j *Job) WeighBy(m flow.Measure) {
+	const param = "by"
+	if _, chosen := j.Sampling.Params[param]; chosen || m == flow.Flows {
+		return
+	}
+	for _, method := range sampling.Methods() {
+		if method.Name == j.Sampling.Method && slices.ContainsFunc(method.Params, func(p sampling.Param) bool { return p.Name == param }) {
+			params := map[string]string{param: m.String()}
+			maps.Copy(params, j.Sampling.Params)
+			j.Sampling.Params = params
+		}
+	}
 }
