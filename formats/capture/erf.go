@@ -1,6 +1,10 @@
 package capture
 
-import "github.com/flowsift/flowsift/internal/layers"
+import (
+	"slices"
+
+	"github.com/flowsift/flowsift/internal/layers"
+)
 
 // Endace's Extensible Record Format is described in its ERF Types Reference
 // Guide (EDM11-01). A file is a bare run of records.
@@ -9,6 +13,8 @@ const (
 	erfHasExtension = 0x80 // in the type, and in each extension header
 	erfLastType     = 31   // types from here on are not assigned, but for padding
 	erfPadding      = 48
+	erfMetadata     = 27
+	erfHostID       = 17 // a type of extension header
 )
 
 // An erfType says how to find the frame in a type of record.
@@ -45,39 +51,40 @@ func erfSize(h []byte) int {
 }
 
 // isERF guesses, for ERF has no magic number: head must be a chain of records
-// from about the same time. One record alone must also hold an IP packet or
-// fill head exactly.
+// from about the same time. Unless there are several, or they end with head, one
+// must hold an IP packet.
 func isERF(head []byte) bool {
+	const enough = 4
 	var first uint32
-	count, pos := 0, 0
-	for pos+erfHeader <= len(head) && count < 3 {
-		h := head[pos:]
+	var w layers.Walker
+	c := cursor{data: head}
+	for c.pos+erfHeader <= len(head) && len(c.records) < enough {
+		h := head[c.pos:]
 		size := erfSize(h)
 		if size == 0 {
 			return false
 		}
-		pos += size
-		if h[8]&^erfHasExtension == erfPadding {
+		r := record{off: uint32(c.pos), capLen: uint32(min(size, len(h))), link: layers.LinkERF}
+		c.pos += size
+		if !c.unwrapERF(&r) {
 			continue
 		}
-		if count == 0 {
-			first = le.Uint32(h[4:])
+		seconds := le.Uint32(h[4:])
+		if len(c.records) == 0 {
+			first = seconds
 		}
-		if count++; farApart(le.Uint32(h[4:]), first) {
+		c.records = append(c.records, r)
+		w.Walk(head[r.off:r.off+r.capLen], uint16(r.link), int(r.wireLen), 0)
+		switch {
+		case farApart(seconds, first):
 			return false
+		case w.Outer >= 0 && (r.link == LinkEthernet || w.Headers[w.Outer].End == int(r.wireLen) || len(c.records) > 1):
+			return true
+		case h[8] == erfMetadata|erfHasExtension && len(h) > erfHeader && h[erfHeader]&^erfHasExtension == erfHostID:
+			return true // such a record starts a file, and can fill head by itself
 		}
 	}
-	if count != 1 || pos == len(head) {
-		return count > 0
-	}
-	c := cursor{data: head}
-	r := record{capLen: uint32(min(len(head), erfSize(head))), link: layers.LinkERF}
-	if !c.unwrapERF(&r) {
-		return false
-	}
-	var w layers.Walker
-	w.Walk(head[r.off:r.off+r.capLen], uint16(r.link), int(r.wireLen), 0)
-	return w.Outer >= 0
+	return len(c.records) == enough || c.pos == len(head) && slices.ContainsFunc(c.links, func(l LinkType) bool { return l != layers.LinkERF })
 }
 
 type erfScanner struct{}

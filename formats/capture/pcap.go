@@ -18,6 +18,9 @@ const (
 	pcapHasFCS   = 1 << 26 // in the link type field
 	pcapFCSShift = 28      // of the FCS length, in units of 2 bytes
 
+	// usualSnapLen is the longest frame that libpcap and Wireshark accept for
+	// most link types.
+	usualSnapLen = 262144
 	// maxJump is how many seconds may lie between two records before the second
 	// is suspected of being no record at all.
 	maxJump = 1 << 24
@@ -46,10 +49,11 @@ type pcapScanner struct {
 	tick      uint32 // nanoseconds in a unit of the fraction
 	// Before version 2.3 the two lengths were stored the other way round, and
 	// files of version 2.3 have either order.
-	swapped, maybeSwapped bool
-	link                  LinkType
-	fcs                   uint16
+	maySwap bool
+	link    LinkType
+	fcs     uint16
 
+	oddSeen bool   // an irregular record has proved to be one
 	started bool   // a record has been read
 	seconds uint32 // of the last record
 }
@@ -65,7 +69,7 @@ func (s *pcapScanner) scan(c *cursor) *fault {
 			return f
 		}
 	}
-	plain := !s.order.big && !s.swapped && s.headerLen == pcapRecordHeader && s.link != layers.LinkERF
+	plain := !s.order.big && s.headerLen == pcapRecordHeader && s.link != layers.LinkERF
 	for {
 		for plain && s.scanPlain(c) {
 			c.records = slices.Grow(c.records, 1024)
@@ -81,6 +85,7 @@ func (s *pcapScanner) scan(c *cursor) *fault {
 			if ok, f := s.confirm(c, h); !ok {
 				return f
 			}
+			s.oddSeen = s.oddSeen || !s.regular(h)
 		}
 		size := s.headerLen + int(h.capLen)
 		if !c.want(size) {
@@ -109,7 +114,7 @@ func (s *pcapScanner) scanPlain(c *cursor) (full bool) {
 		seconds, capLen, wireLen := le.Uint32(h[0:]), le.Uint32(h[8:]), le.Uint32(h[12:])
 		fraction := uint64(le.Uint32(h[4:])) * tick
 		next := pos + pcapRecordHeader + int(capLen)
-		if next > len(data) || capLen-1 >= wireLen || wireLen > maxRecord || fraction >= 1e9 || seconds-previous+maxJump > 2*maxJump {
+		if next > len(data) || capLen-1 >= wireLen || wireLen > usualSnapLen || fraction >= 1e9 || seconds-previous+maxJump > 2*maxJump {
 			break
 		}
 		r := &records[n]
@@ -133,7 +138,7 @@ func (s *pcapScanner) fileHeader(c *cursor) *fault {
 	if major != 2 && major != dgux {
 		return unsupported("pcap version %d.%d is not known", major, minor)
 	}
-	s.swapped, s.maybeSwapped = major == dgux || minor < 3, minor == 3
+	s.maySwap = major == dgux || minor <= 3
 	s.headerLen, s.tick = pcapRecordHeader, 1000
 	switch s.order.uint32(b) {
 	case pcapNanos:
@@ -154,14 +159,14 @@ func (s *pcapScanner) fileHeader(c *cursor) *fault {
 func (s *pcapScanner) header(b []byte) pcapHeader {
 	h := pcapHeader{s.order.uint32(b), s.order.uint32(b[4:]), s.order.uint32(b[8:]), s.order.uint32(b[12:])}
 	// Going by the values also reads files that claim an old version wrongly.
-	if (s.swapped || s.maybeSwapped) && h.capLen > h.wireLen {
+	if s.maySwap && h.capLen > h.wireLen {
 		h.capLen, h.wireLen = h.wireLen, h.capLen
 	}
 	return h
 }
 
 func (s *pcapScanner) regular(h pcapHeader) bool {
-	return h.capLen > 0 && h.capLen <= h.wireLen && h.wireLen <= maxRecord && uint64(h.fraction)*uint64(s.tick) < 1e9
+	return h.capLen > 0 && h.capLen <= h.wireLen && h.wireLen <= usualSnapLen && uint64(h.fraction)*uint64(s.tick) < 1e9
 }
 
 func (s *pcapScanner) jumps(h pcapHeader) bool { return s.started && farApart(h.seconds, s.seconds) }
@@ -169,9 +174,9 @@ func (s *pcapScanner) jumps(h pcapHeader) bool { return s.started && farApart(h.
 func farApart(a, b uint32) bool { return a-b+maxJump > 2*maxJump }
 
 // confirm judges an odd record. Pcap has no framing to check, and real writers
-// do store empty frames, wrong wire lengths and unset clocks. So an odd record
-// is believed if it leads to another record, or to the end of the file. With
-// neither ok nor a fault, confirm needs more data.
+// do store empty and huge frames, wrong wire lengths and unset clocks. So an odd
+// record is believed if it leads to another record, or to the end of the file.
+// With neither ok nor a fault, confirm needs more data.
 func (s *pcapScanner) confirm(c *cursor, h pcapHeader) (ok bool, f *fault) {
 	if h.capLen > maxRecord {
 		return false, tooLong(h.capLen)
@@ -191,6 +196,8 @@ func (s *pcapScanner) confirm(c *cursor, h pcapHeader) (ok bool, f *fault) {
 		return false, nil
 	case len(rest) == size, len(rest) > size && h.capLen > 0 && !s.jumps(h):
 		return true, nil
+	case len(rest) < size && s.oddSeen && h.capLen <= usualSnapLen && !s.jumps(h):
+		return true, nil // cut, in a file whose writer makes odd records
 	}
 	f = damage("damaged record: its header (%d of %d bytes captured) does not fit the records around it", h.capLen, h.wireLen)
 	if h.capLen == 0 || h.wireLen == 0 {

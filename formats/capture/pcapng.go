@@ -1,10 +1,6 @@
 package capture
 
-import (
-	"slices"
-
-	"github.com/flowsift/flowsift/internal/layers"
-)
+import "slices"
 
 // The pcapng format is described in draft-ietf-opsawg-pcapng.
 const (
@@ -246,12 +242,4 @@ func (s *pcapngScanner) packet(c *cursor, kind uint32, b []byte) *fault {
 	}
 	c.add(r)
 	return nil
-}
-
-// add appends a frame, taking it out of its ERF record if it is in one.
-func (c *cursor) add(r record) {
-	if r.link == layers.LinkERF && !c.unwrapERF(&r) {
-		return
-	}
-	c.records = append(c.records, r)
 }

@@ -19,10 +19,6 @@ const (
 	Pcapng Format = "pcapng" // holds any frames
 )
 
-// writtenSnapLen is the snap length that files declare: the largest that
-// libpcap and Wireshark accept for most link types.
-const writtenSnapLen = 262144
-
 // A Writer writes frames as they are, with their original lengths and times.
 // A frame without a time gets the start of 1970 where the container needs one.
 type Writer struct {
@@ -97,7 +93,7 @@ func (w *Writer) start(m medium) []byte {
 		if m.fcs > 0 && m.fcs < 32 {
 			link |= pcapHasFCS | uint32(m.fcs/2)<<pcapFCSShift
 		}
-		return appendWords(nil, pcapNanos, 2|4<<16, 0, 0, writtenSnapLen, link)
+		return appendWords(nil, pcapNanos, 2|4<<16, 0, 0, usualSnapLen, link)
 	}
 	const size, version, unknownLength = 28, 1, math.MaxUint32
 	return w.appendInterface(appendWords(nil, blockSection, size, sectionMagic, version, unknownLength, unknownLength, size), m)
@@ -158,7 +154,7 @@ func (w *Writer) writePcapng(f *Frame, m medium) error {
 func (w *Writer) appendInterface(b []byte, m medium) []byte {
 	w.interfaces[m] = uint32(len(w.interfaces))
 	const nanoseconds = 9
-	body := appendWords(nil, uint32(m.link), writtenSnapLen, optionResolution|1<<16, nanoseconds)
+	body := appendWords(nil, uint32(m.link), usualSnapLen, optionResolution|1<<16, nanoseconds)
 	if m.fcs > 0 && m.fcs < 32 {
 		body = appendWords(body, optionFCSLen|1<<16, uint32(m.fcs)*8)
 	}

@@ -31,6 +31,12 @@ func etherType(t int) step {
 		return longestTag
 	case 0x88e7:
 		return backboneTag
+	case 0x8903:
+		return fabricPath
+	case 0x22f3:
+		return trill
+	case 0xd28b:
+		return aristaTime
 	case 0x88e5:
 		return macsec
 	case typeMPLS, 0x8848:
@@ -80,6 +86,32 @@ func longestTag(w *Walker) step { return w.typed(Tag, 8) }
 
 // backboneTag reads IEEE 802.1ah, which carries a whole customer frame.
 func backboneTag(w *Walker) step { return w.take(Tag, 4, ethernet) }
+
+// fabricPath reads Cisco's tag, which does too.
+func fabricPath(w *Walker) step { return w.take(Tag, 2, ethernet) }
+
+// trill reads RFC 6325, which does too.
+func trill(w *Walker) step {
+	b := w.rest()
+	if len(b) < 2 {
+		return truncated
+	}
+	return w.take(Tag, 6+4*(be16(b)>>6&0x1f), ethernet)
+}
+
+// aristaTime reads the 64-bit or 48-bit time that Arista's tap aggregators insert.
+func aristaTime(w *Walker) step {
+	b := w.rest()
+	switch {
+	case len(b) < 4:
+		return truncated
+	case be16(b) == 1 && b[3]>>4 == 1:
+		return w.typed(Tag, 4+8+2)
+	case be16(b) == 1 && b[3]>>4 == 2:
+		return w.typed(Tag, 4+6+2)
+	}
+	return notIP
+}
 
 // macsec reads IEEE 802.1AE, whose payload is in the clear when it is only
 // authenticated.

@@ -84,6 +84,8 @@ func (w *Walker) link(link uint16) step {
 		return ipnet
 	case LinkPKTAP:
 		return pktap
+	case LinkERF: // left whole only if it is metadata, counters or cells
+		return notIP
 	}
 	return unknownLink
 }
@@ -196,64 +198,6 @@ func cooked(device, protocol int) step {
 		return llc
 	}
 	return notIP
-}
-
-// Attributes of an NFLOG message, from linux/netfilter/nfnetlink_log.h.
-const (
-	nflogHWAddr   = 8
-	nflogPayload  = 9
-	nflogHWHeader = 16
-	nflogL2Header = 21
-)
-
-// nflogAttribute reads an attribute's header. It is in the capturing host's
-// byte order, which shows in the type: types are small and never 0.
-func nflogAttribute(b []byte) (kind, size int) {
-	const typeMask = 0x3fff // without the nested and byte-order flags
-	if kind = le16(b[2:]) & typeMask; kind != 0 && kind < 0x40 {
-		return kind, le16(b)
-	}
-	return be16(b[2:]) & typeMask, be16(b)
-}
-
-func nflog(w *Walker) step {
-	const familyBridge = 7
-	b := w.rest()
-	for n := 4; n+4 <= len(b); {
-		kind, size := nflogAttribute(b[n:])
-		switch {
-		case size < 4:
-			return badLink
-		case kind != nflogPayload:
-			n += alignUp(size, 4)
-		case b[0] == familyBridge && n >= 12 && len(b) > 9:
-			// The first attribute, the packet header, starts with the EtherType.
-			return w.take(NFLOG, n+4, etherType(be16(b[8:])))
-		default:
-			return w.take(NFLOG, n+4, family(uint32(b[0])))
-		}
-	}
-	if w.limit < w.end {
-		return truncated
-	}
-	return notIP
-}
-
-func nflogAddresses(frame []byte, h *Header, dst []Span) []Span {
-	for off := h.Off + 4; off+4 < h.Off+h.Len; {
-		kind, size := nflogAttribute(frame[off:])
-		switch {
-		case kind == nflogHWAddr && size >= 8:
-			dst = append(dst, Span{off + 8, min(be16(frame[off+4:]), size-8)})
-		case kind != nflogHWHeader && kind != nflogL2Header:
-		case size == 4+14 || size == 4+18: // Ethernet, bare or tagged
-			dst = append(dst, Span{off + 4, 6}, Span{off + 10, 6})
-		default:
-			dst = append(dst, Span{off + 4, size - 4})
-		}
-		off += alignUp(size, 4)
-	}
-	return dst
 }
 
 func fddi(w *Walker) step {
