@@ -66,7 +66,7 @@ func (o *opaque) add(from, to int) {
 func (o *opaque) nflog() {
 	const prefix, lastPlain = 10, 17 // after that: connection tracking, with its tuples
 	for n := 4; n+4 < len(o.b); {
-		kind, size := nflogAttribute(o.b[n:])
+		kind, size, _ := nflogAttribute(o.b[n:])
 		switch end := n + alignUp(size, 4); {
 		case kind == nflogHWAddr && size >= 8:
 			o.add(n+8+be16(o.b[n+4:]), end)
