@@ -9,9 +9,11 @@ import (
 	"github.com/flowsift/flowsift/flow"
 )
 
-// appendCommunityID appends version 1 of the flow hash that Zeek and Suricata
-// log, as https://github.com/corelight/community-id-spec defines it. Both
-// directions of a conversation have the same.
+// CommunityID returns version 1 of the flow hash that Zeek and Suricata log, with
+// their default seed, as https://github.com/corelight/community-id-spec defines
+// it. Both directions of a conversation have the same.
+func CommunityID(k *flow.Key) string { return string(appendCommunityID(nil, k, 0)) }
+
 func appendCommunityID(b []byte, k *flow.Key, seed uint16) []byte {
 	const sctp = 132
 	ends, twoWay := *k, true

@@ -46,11 +46,14 @@ type Frame struct {
 // them. In CSV, text that a spreadsheet would run as a formula gets a leading
 // apostrophe. A cell of the wrong type is an error, before anything is written.
 func WriteFrame(w io.Writer, f Format, fr *Frame) error {
+	return writeFrame(w, f, fr, stored{Kind: fr.Kind, Meta: fr.Meta, Content: &content{Rows: int64(len(fr.Rows))}})
+}
+
+func writeFrame(w io.Writer, f Format, fr *Frame, head stored) error {
 	fields, err := fr.fields()
 	if err != nil {
 		return err
 	}
-	head := stored{Kind: fr.Kind, Meta: fr.Meta}
 	metadata, err := head.encode()
 	if err != nil {
 		return err

@@ -27,7 +27,7 @@ type stored struct {
 // content identifies a table's rows, in any order.
 type content struct {
 	Rows     int64  `json:"rows"`
-	Checksum uint64 `json:"checksum,string"`
+	Checksum uint64 `json:"checksum,string,omitempty"` // 0 where there is none
 }
 
 // add accounts for rows by their keys, packets and bytes. Times and estimates

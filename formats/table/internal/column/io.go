@@ -20,12 +20,16 @@ const (
 	BatchRows = 1024
 	// MaxColumns is the most columns in a table.
 	MaxColumns = 4096
-	// MaxBatchText is the most bytes of strings in one column of a batch.
-	MaxBatchText = 64 << 20
+	// MaxText is the most bytes of strings in one column of a batch or in one
+	// dictionary.
+	MaxText = 256 << 20
 )
 
 // ErrCut is wrapped by the errors of files that end too soon.
 var ErrCut = errors.New("the file is cut short")
+
+// ErrTooMuchText is the error for passing [MaxText].
+var ErrTooMuchText = errors.New("over 256 MiB of text in a few rows; drop the column")
 
 // A Fill puts the rows from lo up to hi into cols, one Vector for each field.
 // Writers call it from several goroutines at once.
@@ -48,6 +52,11 @@ type Batch struct {
 	Cols []Vector
 	// Lines has each row's line number, in text formats.
 	Lines []int64
+	// Unended is set if the last row's line ended with the input, so that its last
+	// cell may be cut short.
+	Unended bool
+	// Title is what a log's header calls it, such as "conn".
+	Title string
 }
 
 // A Want says whether a column is to be decoded.
@@ -59,6 +68,39 @@ type Source interface {
 	// the end, and an error only after the rows before it. With an error b has
 	// no rows, but has the Fields if they are known.
 	Next(b *Batch) error
+}
+
+// A File is a table whose parts can be read side by side.
+type File interface {
+	// Metadata returns what is stored under [MetadataKey].
+	Metadata() string
+	// Parts returns the number of rows that each part claims.
+	Parts() []int64
+	// NewCursor returns a cursor over all parts.
+	NewCursor(Want) Cursor
+}
+
+// A Cursor is one goroutine's place in a [File].
+type Cursor interface {
+	Source
+	// Only limits the cursor to one part, from its start.
+	Only(part int)
+}
+
+// An Error is a fault in one line or one column.
+type Error struct {
+	Line   int64
+	Column string
+	Err    error
+}
+
+func (e *Error) Error() string { return e.Err.Error() }
+func (e *Error) Unwrap() error { return e.Err }
+
+// Start empties b and gives it a vector for each field.
+func (b *Batch) Start(fields []Field) {
+	b.Len, b.Fields, b.Lines, b.Unended = 0, fields, b.Lines[:0], false
+	b.Cols = Resize(b.Cols, len(fields))
 }
 
 // Workers returns how many goroutines to put on n tasks. The cap keeps memory,
