@@ -1,10 +1,12 @@
 package detect
 
 import (
+	"encoding/json"
 	"fmt"
 	"net/netip"
 	"strings"
 
+	"github.com/flowsift/flowsift/detect/internal/match"
 	"github.com/flowsift/flowsift/flow"
 )
 
@@ -56,6 +58,7 @@ const (
 	TCPFlood        Kind = "tcp_flood"
 	UDPFlood        Kind = "udp_flood"
 	ICMPFlood       Kind = "icmp_flood"
+	IPFlood         Kind = "ip_flood" // of any other protocol, such as GRE
 	Reflection      Kind = "reflection"
 	HorizontalScan  Kind = "horizontal_scan"
 	VerticalScan    Kind = "vertical_scan"
@@ -107,7 +110,19 @@ type Finding struct {
 	Filters   Filters    `json:"filters"`
 	// Caution says what else the nftables and FlowSpec rules would hit, if anything.
 	Caution string `json:"caution,omitempty"`
+	// Selection is what the filters and [Finding.Matches] select.
+	Selection Selection `json:"selection"`
 }
+
+// A Selection describes a finding's packets more closely than its key fields
+// can. It is opaque but for its JSON form.
+type Selection struct{ set match.Set }
+
+// MarshalJSON implements [json.Marshaler].
+func (s Selection) MarshalJSON() ([]byte, error) { return json.Marshal(s.set) }
+
+// UnmarshalJSON implements [json.Unmarshaler].
+func (s *Selection) UnmarshalJSON(data []byte) error { return json.Unmarshal(data, &s.set) }
 
 // Responses is what the targets of an event sent back.
 type Responses struct {
@@ -125,7 +140,13 @@ type Filters struct {
 	FlowSpec  string `json:"flowspec"`  // RFC 8955 and 8956, in ExaBGP's syntax
 }
 
-// Matches reports whether p is one of the packets behind the finding.
+// Matches reports whether p is one of the packets behind the finding, which
+// leaves out the responses. A finding without a Selection goes by its key fields.
 func (f *Finding) Matches(p *flow.Packet) bool {
-	return (f.Src == nil || f.Src.Contains(p.SrcAddr())) && (f.Dst == nil || f.Dst.Contains(p.DstAddr()))
+	if len(f.Selection.set.Clauses) > 0 {
+		return f.Selection.set.Matches(p)
+	}
+	is := func(field *int, value int) bool { return field == nil || *field == value }
+	return (f.Src == nil || f.Src.Contains(p.SrcAddr())) && (f.Dst == nil || f.Dst.Contains(p.DstAddr())) &&
+		is(f.SrcPort, int(p.SrcPort)) && is(f.DstPort, int(p.DstPort)) && is(f.Proto, int(p.Proto))
 }

@@ -1,0 +1,332 @@
+package detect
+
+import (
+	"cmp"
+	"maps"
+	"net/netip"
+	"slices"
+
+	"github.com/flowsift/flowsift/detect/internal/traffic"
+	"github.com/flowsift/flowsift/flow"
+)
+
+// A vector is one way of flooding a target.
+type vector struct {
+	kind   Kind
+	shapes traffic.Shapes
+	// crowd judges a flood of many flows, and torrent one of few long flows.
+	crowd, torrent func(*suspect) bool
+}
+
+// Fragments come last, so that the floods they belong to have taken theirs.
+var floodVectors = []vector{
+	{SYNFlood, traffic.Of(traffic.SYN), (*suspect).synCrowd, (*suspect).uselessTorrent},
+	{TCPFlood, traffic.Of(traffic.Odd), (*suspect).synCrowd, (*suspect).uselessTorrent},
+	{TCPFlood, traffic.Of(traffic.Reset, traffic.SYNACK), (*suspect).tcpCrowd, (*suspect).uselessTorrent},
+	{TCPFlood, traffic.Of(traffic.Stream), (*suspect).tcpCrowd, (*suspect).ackTorrent},
+	{UDPFlood, traffic.Of(traffic.Datagram), (*suspect).udpCrowd, (*suspect).udpTorrent},
+	{UDPFlood, traffic.Of(traffic.Fragment), (*suspect).udpCrowd, (*suspect).udpTorrent},
+	{ICMPFlood, traffic.Of(traffic.Ping, traffic.Pong, traffic.ICMPError), (*suspect).icmpCrowd, (*suspect).icmpTorrent},
+	{IPFlood, traffic.Of(traffic.Raw), (*suspect).rawCrowd, nil},
+}
+
+// A target is a host or a network under examination.
+type target struct {
+	*finder
+	block traffic.Block
+	wide  bool
+}
+
+// findFloods looks at subnets before hosts, so that a flood spread over a
+// subnet is not taken for many, and at whole sites last, for one spread thinly.
+func (f *finder) findFloods() {
+	before := len(f.events)
+	var targets []target
+	for _, level := range []traffic.Level{traffic.Subnet, traffic.Single, traffic.Site} {
+		for b := range f.Targets(level) {
+			if t := (target{f, b, level != traffic.Single}); t.worthALook() {
+				targets = append(targets, t)
+			}
+		}
+	}
+	if f.reach == everything {
+		for _, t := range targets {
+			t.findReflections()
+		}
+	}
+	for _, t := range targets {
+		t.findVectors()
+	}
+	floods := f.joinFloods(slices.Clone(f.events[before:]))
+	for _, e := range floods {
+		f.gradeFlood(e)
+	}
+	f.events = append(f.events[:before], floods...)
+}
+
+func (t target) worthALook() bool {
+	if t.wide && float64(t.block.Hi-t.block.Lo) < t.carpetHosts {
+		return false
+	}
+	talking := traffic.Of(traffic.Open, traffic.Served, traffic.Knock, traffic.Other)
+	sum := t.Sum(t.To(t.block), func(c *traffic.Cell) bool { return !talking.Has(c.Shape) })
+	if sum.Flows < t.floodFlows/2 && sum.Packets < t.floodPackets/5 {
+		return false
+	}
+	// Nobody answers for a group. Anonymized addresses fall into these ranges by chance.
+	a := t.Addr(t.block.Lo)
+	return t.Table.Meta.Anonymized != nil || !a.IsMulticast() && a != netip.AddrFrom4([4]byte{255, 255, 255, 255})
+}
+
+func (t target) findVectors() {
+	var sums [traffic.Raw + 1]traffic.Sum
+	for _, i := range t.To(t.block) {
+		if c := &t.Cells[i]; !c.Claimed {
+			sums[c.Shape].Add(c)
+		}
+	}
+	vectors := floodVectors
+	if t.reach != everything {
+		vectors = vectors[:2]
+	}
+	for i := range vectors {
+		v := &vectors[i]
+		var sum traffic.Sum
+		for shape := range sums {
+			if v.shapes.Has(traffic.Shape(shape)) {
+				sum = plus(sum, sums[shape])
+			}
+		}
+		if sum.Flows >= t.floodFlows || sum.Packets >= t.floodPackets/5 {
+			t.findVector(v)
+		}
+	}
+}
+
+// findVector tries each busy port alone, and then all the other ports together.
+func (t target) findVector(v *vector) {
+	rows := t.Select(t.To(t.block), func(c *traffic.Cell) bool { return v.shapes.Has(c.Shape) })
+	ports := t.Tally(rows, traffic.DstPort)
+	var busy []uint16
+	for _, b := range ports.Top {
+		if flows := float64(b.Flows); flows >= t.floodFlows/2 && flows >= ports.Flows/100 && b.Rows >= 4 {
+			busy = append(busy, b.Value)
+			t.try(v, rows, int(b.Value), func(port uint16) bool { return port == b.Value })
+		}
+	}
+	if len(busy) < ports.Distinct {
+		t.try(v, t.withoutAnswers(rows), -1, func(port uint16) bool { return !slices.Contains(busy, port) })
+	}
+}
+
+// withoutAnswers drops what a client gets from the usual servers, which goes to
+// random ports too. A flood from those ports is a reflection.
+func (t target) withoutAnswers(rows traffic.Rows) traffic.Rows {
+	from := t.Tally(rows, traffic.SrcPort)
+	var servers []uint16
+	for _, b := range from.Top {
+		// A forged source port is a server's now and then, but not often.
+		if reflectorOn(b.Value) != noReflector && b.Rows >= 3 && float64(b.Flows) >= from.Flows/500 {
+			servers = append(servers, b.Value)
+		}
+	}
+	return t.Keep(rows, func(c *traffic.Cell) bool { return c.Count >= longFlow || !slices.Contains(servers, c.SrcPort) })
+}
+
+// longFlow is the fewest packets in a flow of a torrent.
+const longFlow = 20
+
+// try judges the rows that go to the given ports.
+func (t target) try(v *vector, all traffic.Rows, port int, onPort func(uint16) bool) {
+	s := suspect{target: t, vector: v, port: port, onPort: onPort}
+	rows := t.Select(all, func(c *traffic.Cell) bool { return onPort(c.DstPort) })
+	if t.Sight.Whole && t.reach == everything && v.kind != SYNFlood {
+		answered := t.Select(rows, t.conversing)
+		if len(answered) > 0 {
+			rows = t.Keep(rows, func(c *traffic.Cell) bool { return !t.conversing(c) })
+		}
+		if v.kind == UDPFlood && port >= 0 && float64(len(answered)) >= 10*t.floodFlows {
+			surge := s
+			surge.answered = true
+			surge.tryCrowd(answered)
+		}
+	}
+	s.tryCrowd(rows)
+	if v.torrent != nil {
+		s.tryTorrent(rows)
+	}
+}
+
+// conversing reports whether the whole table shows c to be one side of a
+// conversation. A ping is a flood's whether it is answered or not.
+func (f *finder) conversing(c *traffic.Cell) bool {
+	if c.Shape == traffic.Ping || c.Shape == traffic.ICMPError {
+		return false
+	}
+	m := f.Mirror(c)
+	return m != nil && m.Shape != traffic.Reset
+}
+
+// spread keeps the rows of a network's many hosts that get much the same, and
+// leaves out the few that get far more: those are targets of their own. The rows
+// must be sorted by destination.
+func (t target) spread(rows traffic.Rows) traffic.Rows {
+	if !t.wide {
+		return rows
+	}
+	type load struct {
+		host  traffic.Host
+		flows float64
+	}
+	// Only the largest matter.
+	peers := int(min(t.carpetHosts, 1000))
+	top := make([]load, 0, 2*peers+1)
+	for run := range t.Runs(rows, traffic.Dst) {
+		l := load{t.Cells[run[0]].Dst, t.Sum(run, nil).Flows}
+		if at, _ := slices.BinarySearchFunc(top, l, func(a, b load) int { return cmp.Compare(b.flows, a.flows) }); at < 2*peers {
+			top = slices.Insert(top, at, l)
+			top = top[:min(len(top), 2*peers)]
+		}
+	}
+	apart := 0
+	for apart+peers <= len(top) && top[apart].flows > 4*top[apart+peers-1].flows {
+		apart++
+	}
+	switch {
+	case apart+peers > len(top):
+		return nil
+	case apart == 0:
+		return rows
+	}
+	return t.Select(rows, func(c *traffic.Cell) bool {
+		return !slices.ContainsFunc(top[:apart], func(l load) bool { return l.host == c.Dst })
+	})
+}
+
+// isolate finds the burst in rows, and returns nil if it is not spread as the
+// target demands or is smaller than least.
+func (t target) isolate(rows traffic.Rows, least float64) *event {
+	if rows = t.spread(rows); !t.enough(len(rows)) || t.Sum(rows, nil).Flows < least {
+		return nil
+	}
+	e := t.focus(rows)
+	if t.wide && len(e.rows) > 0 {
+		if kept := t.spread(e.rows); 2*len(kept) < len(e.rows) {
+			return nil
+		}
+		// The flood may be on a small part of the network, and the rest ordinary.
+		part := t.Block(t.Cover(e.rows, traffic.Dst, 0.1))
+		if inside := t.Select(rows, func(c *traffic.Cell) bool { return part.Has(c.Dst) }); e.window.Bursts > 0 && len(inside) < len(rows) {
+			e = t.focus(inside)
+		}
+	}
+	if !t.enough(len(e.rows)) || e.flows() < least {
+		return nil
+	}
+	return e
+}
+
+// acceptFlood makes e a finding, with its fragments and the target's responses.
+func (t target) acceptFlood(e *event, answeredPorts func(uint16) bool) {
+	t.accept(e)
+	hit, during, sent := t.hit(e), t.during(e), t.shapesOf(e.rows)
+	if sent.Has(traffic.Datagram) && e.sum.PacketSize() >= 500 || e.kind == Reflection && sent.Has(traffic.Datagram) {
+		t.take(e, &e.extras, t.Select(t.To(hit), func(c *traffic.Cell) bool { return c.Shape == traffic.Fragment && during(c) }))
+	}
+	t.take(e, &e.replies, t.Select(t.From(hit), func(c *traffic.Cell) bool {
+		switch {
+		case !during(c) || !t.answers(c, sent):
+			return false
+		case t.Sight.Whole && c.Shape != traffic.ICMPError:
+			m := t.Mirror(c)
+			return m != nil && m.Claimed
+		}
+		return c.Shape != traffic.Datagram && (!flow.HasPorts(c.Proto) || answeredPorts(c.SrcPort))
+	}))
+}
+
+// hit returns the part of the target that e goes to.
+func (t target) hit(e *event) traffic.Block {
+	if !t.wide {
+		return t.block
+	}
+	return t.Block(t.Cover(e.rows, traffic.Dst, 0))
+}
+
+// joinFloods makes one finding of a flood on several ports of a host, and of a
+// flood on several parts of a site.
+func (f *finder) joinFloods(floods []*event) []*event {
+	sites := map[traffic.Host][]*event{}
+	for _, e := range floods {
+		site := f.Block(f.Network(f.first(e).Dst, traffic.Site)).Lo
+		sites[site] = append(sites[site], e)
+	}
+	floods = nil
+	for _, site := range slices.Sorted(maps.Keys(sites)) {
+		floods = append(floods, f.joinSite(sites[site])...)
+	}
+	return floods
+}
+
+func (f *finder) joinSite(floods []*event) []*event {
+	type outline struct {
+		cover   netip.Prefix
+		hosts   float64
+		port    int
+		tcp     bool
+		perHost float64
+	}
+	outlines := map[*event]outline{}
+	measure := func() {
+		for _, e := range floods {
+			hosts, field := float64(f.Hosts(e.rows, traffic.Dst)), traffic.DstPort
+			if e.kind == Reflection {
+				field = traffic.SrcPort
+			}
+			outlines[e] = outline{f.Cover(e.rows, traffic.Dst, 0), hosts, f.commonest(e.rows, field, 0.5), f.first(e).Proto == flow.TCP, e.sum.Flows / hosts}
+		}
+	}
+	measure()
+	floods = joinAll(floods, func(a, b *event) bool {
+		x, y := outlines[a], outlines[b]
+		if a.kind != b.kind || x.tcp != y.tcp || !x.cover.Overlaps(y.cover) || x.cover.IsSingleIP() != y.cover.IsSingleIP() {
+			return false
+		}
+		return together(a, b) || (a.kind == Reflection || x.port == y.port) && a.window.Overlaps(&b.window, 0.5)
+	})
+
+	measure()
+	alike := func(a, b *event) bool {
+		x, y := outlines[a], outlines[b]
+		return a.kind == b.kind && x.tcp == y.tcp && x.port == y.port && together(a, b) && max(x.perHost, y.perHost) <= 8*min(x.perHost, y.perHost)
+	}
+	var joined []*event
+	for len(floods) > 0 {
+		var group, rest []*event
+		var hosts float64
+		for _, e := range floods {
+			if e == floods[0] || alike(floods[0], e) {
+				group, hosts = append(group, e), hosts+outlines[e].hosts
+			} else {
+				rest = append(rest, e)
+			}
+		}
+		if floods = rest; hosts >= f.carpetHosts {
+			group = joinAll(group, func(_, _ *event) bool { return true })
+		}
+		joined = append(joined, group...)
+	}
+	return joined
+}
+
+// gradeFlood raises a flood that is beyond doubt to high, if it is also big.
+func (f *finder) gradeFlood(e *event) {
+	// A capture of a big flood is often cut to a fraction of a second.
+	pps := e.pps()
+	if seconds := f.Clock.Seconds(e.window.To - e.window.From); seconds > 0 && seconds < 1 && e.sum.Packets >= f.floodPackets/5 {
+		pps /= seconds
+	}
+	if e.severity == Medium && (e.sum.Flows-e.stray.Flows >= f.highFlows || pps >= f.highPPS) {
+		e.severity = High
+	}
+}

@@ -1,0 +1,374 @@
+package detect
+
+import (
+	"math"
+	"slices"
+
+	"github.com/flowsift/flowsift/detect/internal/traffic"
+	"github.com/flowsift/flowsift/flow"
+	"github.com/flowsift/flowsift/internal/human"
+)
+
+// A suspect is the traffic of one vector to some ports of a target.
+type suspect struct {
+	target
+	*event
+	vector *vector
+	port   int // or -1 for all the ports that are not busy
+	onPort func(uint16) bool
+	// answered is set if the target answered most of the flows, and unanswered
+	// if it did not and the input would have shown it. Both can be false.
+	answered, unanswered bool
+}
+
+func (s *suspect) large() bool { return s.flows() >= 10*s.floodFlows }
+func (s *suspect) brisk() bool { return s.rate() >= 10*s.floodRate }
+
+// fast counts every packet under packet sampling, where each may be a flow.
+func (s *suspect) fast() bool {
+	return s.rate() >= s.fastRate || s.Sight.Thinned && s.pps() >= 10*s.fastRate
+}
+
+// forged reports whether the sources look made up: nearly each one sends a
+// single packet and is never seen again. Real clients retry.
+func (s *suspect) forged() bool {
+	return !s.Sight.Thinned && s.Share(s.rows, single) >= 0.9 && 10*s.Hosts(s.rows, traffic.Src) >= 9*len(s.rows)
+}
+
+// overwhelming reports whether the flows are fast or, where rates are not known,
+// most of the input.
+func (s *suspect) overwhelming() bool {
+	return s.fast() || !s.Clock.Known && s.large() && 2*len(s.rows) > len(s.Cells)
+}
+
+func (s *suspect) tryCrowd(rows traffic.Rows) {
+	if s.event = s.isolate(rows, s.floodFlows); s.event == nil || s.rate() < s.floodRate {
+		return
+	}
+	// Every address gets some scans and strays, about one in ten seconds.
+	if s.wide && !s.sudden {
+		hosts := float64(s.Hosts(s.rows, traffic.Dst))
+		if !s.large() || !s.brisk() || s.flows() < 4*hosts || s.rate() < hosts*s.floodRate/10 {
+			return
+		}
+	}
+	if s.Share(s.rows, (*traffic.Cell).Tiny) >= 0.95 {
+		s.rows = s.Select(s.rows, func(c *traffic.Cell) bool { return c.Count < longFlow })
+		s.sum = s.Sum(s.rows, nil)
+	}
+	if s.kind, s.severity = s.vector.kind, Medium; s.vector.crowd(s) {
+		s.acceptFlood(s.event, s.onPort)
+	}
+}
+
+// standsOut reports whether the suspect flows are too large a part of all that
+// the ports got to be their ordinary failures. It sets answered and unanswered.
+func (s *suspect) standsOut(answer func(*traffic.Cell) bool) bool {
+	hit, proto := s.hit(s.event), s.first(s.event).Proto
+	all := s.Sum(s.To(hit), func(c *traffic.Cell) bool {
+		return !c.Claimed && c.Proto == proto && s.window.Has(c.Tick) && s.onPort(c.DstPort) && (s.port >= 0 || c.Shape != traffic.Served)
+	})
+	suspects := s.sum.Flows
+	if !s.Sight.Whole && answer != nil {
+		// A sample seldom holds a flow and its answer, but holds as many of each.
+		answers := s.Sum(s.From(hit), func(c *traffic.Cell) bool { return answer(c) && s.window.Has(c.Tick) && s.onPort(c.SrcPort) })
+		suspects -= answers.Flows
+		doubt := 3 * math.Sqrt((answers.Flows+s.sum.Flows)*s.unit())
+		if s.answered = answers.Rows > 0 && suspects < max(doubt, s.floodFlows/2); !s.answered && s.window.Bursts == 0 {
+			s.stray = scaled(s.sum, answers.Flows/s.sum.Flows)
+		}
+	}
+	s.unanswered = !s.answered && answer != nil && s.hears(hit)
+	least := s.suspectShare
+	if s.sudden {
+		least /= 3
+	}
+	if s.Sight.Thinned && proto == flow.TCP { // one in four of a short connection's packets is its SYN
+		least = min(least+0.3, 1)
+	}
+	if s.answered || suspects < least*all.Flows {
+		return false
+	}
+	if rest := all.Flows - s.sum.Flows; rest > all.Flows/100 && s.port >= 0 {
+		s.say("they are %s of the flows to this port at the time; the others are not counted", human.Share(suspects/all.Flows))
+	}
+	return true
+}
+
+func (s *suspect) synCrowd() bool {
+	if !s.standsOut(nil) {
+		return false
+	}
+	crowd := s.Hosts(s.rows, traffic.Src) >= min(20, len(s.rows)/2)
+	// Clients retry a service that is down, and peers one that has left.
+	switch {
+	case s.large() && s.brisk(), s.fast(), s.forged() && (s.sudden || s.large()), s.Sight.Thinned && crowd && s.pps() >= s.floodPPS/10:
+	case crowd && (s.sudden || s.large()), s.brisk():
+		s.severity = Low
+	default:
+		return false
+	}
+	return true
+}
+
+// tcpCrowd judges ACKs, resets and SYN-ACKs outside any connection. A short
+// capture is full of those, from connections that began before it.
+func (s *suspect) tcpCrowd() bool {
+	stream := s.vector.shapes.Has(traffic.Stream)
+	if !stream && s.repliesToScan(s.event) {
+		return false
+	}
+	answer := is(traffic.Stream)
+	if !stream {
+		answer = is(traffic.SYN, traffic.Stream)
+	}
+	if !s.standsOut(answer) {
+		return false
+	}
+	flags := s.Tally(s.rows, traffic.Flags)
+	_, uniform := s.Uniform(s.rows)
+	crafted := flags.Share(1) >= 0.9 && (uniform >= 0.9 || s.forged())
+	if stream && s.Sight.Thinned { // nearly every sampled packet is an ACK
+		return s.large() && s.sudden && (s.unanswered || crafted)
+	}
+	switch {
+	case s.unanswered && s.sudden && (crafted || s.large()), s.sudden && crafted && (s.forged() || s.large() && s.brisk()):
+	case s.large() && (s.unanswered && s.brisk() || s.overwhelming() && (crafted || s.forged()) || s.brisk() && crafted && s.forged()):
+	case s.unanswered && s.sudden:
+		s.severity = Low
+	default:
+		return false
+	}
+	s.sayUnanswered()
+	return true
+}
+
+func (s *suspect) sayUnanswered() {
+	if s.unanswered {
+		s.say("they are not part of any conversation that the target keeps up")
+	}
+}
+
+// refused reports whether the target turned a fair part of the traffic away.
+func (s *suspect) refused() bool {
+	during := s.during(s.event)
+	errors := s.Sum(s.From(s.hit(s.event)), func(c *traffic.Cell) bool { return c.Shape == traffic.ICMPError && during(c) })
+	return errors.Packets >= max(5, s.sum.Packets/200)
+}
+
+func countTrue(signs ...bool) (n int) {
+	for _, sign := range signs {
+		if sign {
+			n++
+		}
+	}
+	return n
+}
+
+// udpCrowd wants two signs, because each has an ordinary cause: collectors never
+// answer, name servers are fast, time servers get packets of one size.
+func (s *suspect) udpCrowd() bool {
+	tiny := s.Share(s.rows, (*traffic.Cell).Tiny) >= 0.8
+	if s.answered || !s.standsOut(is(traffic.Datagram)) {
+		return s.answered && s.querySurge(tiny)
+	}
+	size, uniform := s.Uniform(s.rows)
+	port, ports := uint16(max(s.port, 0)), s.Tally(s.rows, traffic.DstPort)
+	scattered := s.port < 0 && tiny && 2*ports.Distinct >= min(len(s.rows), 1<<15)
+	if from := s.Tally(s.rows, traffic.SrcPort); scattered && from.Share(4) >= 0.5 && !s.unanswered && s.Hosts(s.rows, traffic.Src) > 16 {
+		scattered = false // what a NAT gateway gets from one kind of server
+	}
+	ntp := port == 123 && size >= 76 && size <= 96
+	crafted := uniform >= 0.8 && !ntp && (tiny || s.port >= 0) || scattered && !s.Sight.Thinned ||
+		tiny && !s.Sight.Thinned && s.sum.PacketSize() >= 512 || s.port >= 0 && idlePort(port)
+	unanswered := s.unanswered
+	if oneWayPort(port) {
+		crafted, unanswered = false, false
+	}
+	refused, fast := s.refused(), s.overwhelming() && tiny
+	switch signs := countTrue(unanswered || refused, crafted, fast); {
+	case s.sudden && (signs >= 2 || signs == 1 && (s.large() && s.brisk() || s.forged())):
+	case !s.sudden && s.large() && (signs >= 2 && s.brisk() || signs == 3):
+	case s.sudden && s.large() && s.brisk() && s.forged():
+	case s.sudden && signs == 1, fast && s.large() && s.forged() && 2*len(s.rows) > len(s.Cells):
+		s.severity = Low
+	default:
+		return false
+	}
+	s.sayUnanswered()
+	return true
+}
+
+// querySurge judges a flood that its target answers, as a name server does.
+func (s *suspect) querySurge(tiny bool) bool {
+	if !tiny || !s.sudden || !s.large() || !s.brisk() || s.port < 0 || s.window.Background*5*s.burstFactor > s.rate() {
+		return false
+	}
+	if !s.fast() {
+		s.severity = Low
+	}
+	s.say("the target answers them, so this may be a rush of real clients")
+	return true
+}
+
+func (s *suspect) icmpCrowd() bool {
+	shapes := s.shapesOf(s.rows)
+	if !shapes.Has(traffic.Ping) && (s.repliesToScan(s.event) || s.provoked(shapes)) {
+		return false
+	}
+	odd := s.sum.PacketSize() >= 512 && !shapes.Has(traffic.ICMPError) || !shapes.Has(traffic.Ping) && s.hears(s.block)
+	switch {
+	case s.sudden && (shapes.Has(traffic.Ping) || odd || s.large() && s.brisk()), s.large() && (s.overwhelming() || s.brisk() && (odd || s.forged())):
+	case s.sudden:
+		s.severity = Low
+	default:
+		return false
+	}
+	return true
+}
+
+// provoked reports whether the target sent enough to explain ICMP answers.
+func (s *suspect) provoked(got traffic.Shapes) bool {
+	during := s.during(s.event)
+	sent := s.Sum(s.From(s.hit(s.event)), func(c *traffic.Cell) bool {
+		asks := c.Shape == traffic.Ping || got.Has(traffic.ICMPError) && (c.Shape == traffic.Datagram || c.Shape == traffic.SYN || c.Shape == traffic.SYNACK)
+		return asks && during(c)
+	})
+	return sent.Packets >= s.sum.Packets/2
+}
+
+// rawCrowd judges GRE, ESP and the like, whose ordinary flows are few and long.
+func (s *suspect) rawCrowd() bool {
+	if !s.standsOut(is(traffic.Raw)) {
+		return false
+	}
+	s.sayUnanswered()
+	return s.sudden && (s.unanswered || s.forged()) || s.large() && s.brisk() && s.forged()
+}
+
+func (s *suspect) tryTorrent(all traffic.Rows) {
+	long := s.Select(all, func(c *traffic.Cell) bool { return c.Count >= longFlow })
+	if s.Sum(long, nil).Packets < s.floodPackets/5 {
+		return
+	}
+	if long = s.spread(s.fastest(long)); len(long) == 0 {
+		return
+	}
+	s.event, s.answered, s.unanswered = s.whole(long), false, false
+	if !s.enough(len(long)) { // a few sampled flows vouch only for themselves
+		s.sum.Packets, s.sum.Bytes = 0, 0
+		for _, i := range long {
+			s.sum.Packets += float64(s.Table.Rows[i].Packets * max(s.Table.Meta.InputRate, 1))
+			s.sum.Bytes += float64(s.Table.Rows[i].Bytes * max(s.Table.Meta.InputRate, 1))
+		}
+	}
+	if s.kind, s.severity = s.vector.kind, Medium; s.sum.Packets < s.floodPackets/5 || s.pps() < s.floodPPS/10 || !s.vector.torrent(s) {
+		return
+	}
+	s.acceptFlood(s.event, s.onPort)
+	var sources []traffic.Host
+	for _, i := range long {
+		sources = append(sources, s.Cells[i].Src)
+	}
+	slices.Sort(sources)
+	during := s.during(s.event)
+	s.take(s.event, &s.rows, s.Select(all, func(c *traffic.Cell) bool {
+		_, same := slices.BinarySearch(sources, c.Src)
+		return same && during(c)
+	}))
+}
+
+// fastest keeps the flows whose packet rate is within 20 times of that of the
+// flow with most packets. It overwrites rows.
+func (f *finder) fastest(rows traffic.Rows) traffic.Rows {
+	pace := func(i int32) float64 {
+		r := &f.Table.Rows[i]
+		return float64(r.Packets) / max(float64(r.Last-r.First)/1e6, 1)
+	}
+	largest := rows[0]
+	for _, i := range rows {
+		if f.Table.Rows[i].Packets > f.Table.Rows[largest].Packets {
+			largest = i
+		}
+	}
+	least := pace(largest) / 20
+	return slices.DeleteFunc(rows, func(i int32) bool { return pace(i) < least })
+}
+
+// torrential reports whether traffic that has ordinary uses in bulk is enough.
+func (s *suspect) torrential() bool { return s.sum.Packets >= s.floodPackets && s.pps() >= s.floodPPS }
+
+// listen sets answered and unanswered for long flows. Any talk of the target
+// with the sources counts, because a stream's control often has other ports.
+func (s *suspect) listen() {
+	var back traffic.Sum
+	talk := is(traffic.Datagram, traffic.Stream, traffic.Open, traffic.Served, traffic.Raw)
+	for pair := range s.Runs(s.rows, traffic.Src) {
+		c := &s.Cells[pair[0]]
+		if replies := s.Sum(s.Between(c.Dst, traffic.One(c.Src)), talk); replies.Rows > 0 {
+			back.Rows += len(pair)
+		}
+	}
+	s.answered = 2*back.Rows >= len(s.rows) || !s.Sight.Whole && back.Rows > 0
+	if !s.Sight.Whole && !s.answered && s.port >= 0 {
+		replies := s.Sum(s.From(s.hit(s.event)), func(c *traffic.Cell) bool { return talk(c) && s.onPort(c.SrcPort) && s.during(s.event)(c) })
+		s.answered = replies.Packets >= s.sum.Packets/20
+	}
+	// The heavy stratum is sure to hold the acknowledgements of a long transfer.
+	shown := s.Sight.Whole || s.Table.Meta.Strata && s.sum.Packets/float64(len(s.rows)) >= s.estimator.Total(flow.Packets)/2000 || len(s.rows) >= 20/max(int(20*s.Sight.Rate), 1)*4
+	s.unanswered = !s.answered && shown && s.hears(s.block)
+}
+
+// uselessTorrent judges packets that nobody has a reason to send in bulk.
+func (s *suspect) uselessTorrent() bool {
+	// A dead connection's retries and resets are slow.
+	return s.pps()/float64(len(s.rows)) >= 5 || s.torrential()
+}
+
+func (s *suspect) icmpTorrent() bool {
+	if shapes := s.shapesOf(s.rows); !shapes.Has(traffic.Ping) && s.provoked(shapes) {
+		return false
+	}
+	// Monitors ping a host about once a second each.
+	return s.pps()/s.sum.Flows >= 5 || s.torrential() && s.sudden
+}
+
+func (s *suspect) ackTorrent() bool {
+	if !s.torrential() {
+		return false
+	}
+	s.listen()
+	flags := s.Tally(s.rows, traffic.Flags)
+	_, uniform := s.Uniform(s.rows)
+	// Real connections mix packets with and without data or options.
+	crafted := uniform >= 0.95 && flags.Share(1) >= 0.95
+	s.sayUnanswered()
+	return s.unanswered && (crafted || s.sudden && len(s.rows) >= 3) ||
+		!s.answered && crafted && s.Hosts(s.rows, traffic.Src) >= 10 && s.pps() >= 10*s.floodPPS && !s.Sight.Thinned
+}
+
+// udpTorrent tells a flood from video, voice, tunnels and downloads.
+func (s *suspect) udpTorrent() bool {
+	if s.listen(); s.answered {
+		return false
+	}
+	size, uniform := s.Uniform(s.rows)
+	sources, each := s.Hosts(s.rows, traffic.Src), s.pps()/s.sum.Flows
+	refused, fast := s.refused(), s.pps() >= 10*s.floodPPS
+	// Many sources that begin and end together were told to.
+	concerted := sources >= 3 && s.sudden && uniform >= 0.9
+	if !s.torrential() && !(concerted && s.unanswered && s.sum.Packets >= s.floodPackets) {
+		return false
+	}
+	tunnel := s.Share(s.rows, func(c *traffic.Cell) bool { return tunnelPort(c.DstPort) || tunnelPort(c.SrcPort) }) >= 0.5
+	const transportStream = 7*188 + 28 // MPEG video, without or with RTP
+	media := size == transportStream || size == transportStream+12 || each <= 110 && s.sum.PacketSize() <= 300 && s.port < 0
+	content := countTrue(
+		!tunnel && s.Share(s.rows, func(c *traffic.Cell) bool { return idlePort(c.DstPort) }) >= 0.5,
+		!tunnel && each >= s.floodPPS && s.sum.PacketSize() <= 200,
+		uniform >= 0.9 && !media && (fast || concerted),
+	)
+	unanswered := refused || s.unanswered && !media && s.Share(s.rows, func(c *traffic.Cell) bool { return oneWayPort(c.DstPort) }) < 0.5
+	s.sayUnanswered()
+	return (unanswered || content > 0) && content+countTrue(unanswered, refused, s.sudden, fast) >= 2
+}

@@ -1,0 +1,107 @@
+package traffic
+
+import "github.com/flowsift/flowsift/flow"
+
+// Sight says what a table can and cannot show.
+type Sight struct {
+	// Whole is set if every flow is there, so that a missing answer was not sent.
+	Whole bool
+	// Thinned is set if only some packets of a flow were seen, so that any flow
+	// can look tiny and any of its flags can be missing.
+	Thinned bool
+	NoFlags bool
+	// Rate is the least chance that a flow, or if Thinned a packet, was kept.
+	Rate       float64
+	Directions Directions
+}
+
+// Directions says whether the input holds both directions of its conversations.
+type Directions uint8
+
+// An input without TCP conversations gives no sign either way.
+const (
+	Untold Directions = iota
+	OneWay            // or routed asymmetrically
+	TwoWay
+)
+
+func sightOf(t *flow.Table) Sight {
+	m := &t.Meta
+	s := Sight{Thinned: m.InputRate > 1 || m.Design == flow.PacketSample || m.Design == flow.LargeFlows, NoFlags: m.Unknown.TCPFlags}
+	weight, data, flagless := 1.0, 0, 0
+	for i := range t.Rows {
+		r := &t.Rows[i]
+		switch {
+		case r.EstFlows > weight:
+			weight = r.EstFlows
+		case r.EstFlows != r.EstFlows: // NaN
+			s.Thinned = true
+			if w := r.EstPackets / float64(max(r.Packets, 1)); w > weight {
+				weight = w
+			}
+		}
+		if r.Proto == flow.TCP && r.Bytes > 100*r.Packets && r.DstPort != 0 && r.Packets > 1 {
+			data++
+			if r.TCPFlags == 0 {
+				flagless++
+			}
+		}
+	}
+	// Some exporters write 0 for flags. Real data never travels without ACK.
+	s.NoFlags = s.NoFlags || flagless > data/2
+	s.Rate = 1 / weight
+	s.Whole = weight == 1 && !s.Thinned
+	return s
+}
+
+// directions looks at hosts that receive real TCP conversations, which must
+// have answered. In a sample only the busy ones are sure to show it.
+func (x *Index) directions() Directions {
+	const (
+		busy   = 16   // rows to a host, past which no row back is telling
+		enough = 4000 // rows or hosts to look at
+	)
+	talking := Of(Open, Served, Stream)
+	var seen, both int
+	if x.Sight.Whole {
+		for i, step := 0, len(x.Cells)/enough+1; i < len(x.Cells); i += step {
+			if c := &x.Cells[i]; c.Shape == Open || c.Shape == Served {
+				seen++
+				if x.Mirror(c) != nil {
+					both++
+				}
+			}
+		}
+	} else {
+		for h := Host(0); h < x.All().Hi && seen < enough; h++ {
+			if in := x.To(One(h)); len(in) >= busy {
+				if received := x.count(in, talking, 4*busy); received >= busy {
+					seen++
+					if x.count(x.From(One(h)), talking, busy) >= received/4 {
+						both++
+					}
+				}
+			}
+		}
+	}
+	switch {
+	case seen == 0:
+		return Untold
+	case 10*both >= 9*seen:
+		return TwoWay
+	}
+	return OneWay
+}
+
+// count counts the rows of the given shapes, and stops at most.
+func (x *Index) count(rows Rows, shapes Shapes, most int) int {
+	n := 0
+	for _, i := range rows {
+		if shapes.Has(x.Cells[i].Shape) {
+			if n++; n == most {
+				break
+			}
+		}
+	}
+	return n
+}

@@ -1,0 +1,190 @@
+package detect
+
+import (
+	"math"
+
+	"github.com/flowsift/flowsift/detect/internal/traffic"
+	"github.com/flowsift/flowsift/flow"
+	"github.com/flowsift/flowsift/internal/human"
+)
+
+// A mirror is how one protocol reflects.
+type mirror struct {
+	answers, questions traffic.Shapes
+}
+
+var (
+	udpMirror = mirror{traffic.Of(traffic.Datagram), traffic.Of(traffic.Datagram)}
+	tcpMirror = mirror{traffic.Of(traffic.SYNACK, traffic.Reset), traffic.Of(traffic.SYN, traffic.Knock, traffic.Stream)}
+)
+
+func (t target) findReflections() {
+	for _, m := range []mirror{udpMirror, tcpMirror} {
+		if sum := t.Sum(t.To(t.block), func(c *traffic.Cell) bool { return m.answers.Has(c.Shape) }); float64(sum.Rows) < t.reflectors {
+			continue
+		}
+		rows := t.Select(t.To(t.block), func(c *traffic.Cell) bool { return m.answers.Has(c.Shape) })
+		ports := t.Tally(rows, traffic.SrcPort)
+		var found []*event
+		for _, b := range ports.Top {
+			// A flood from random ports has a few flows from every service's.
+			if float64(b.Rows) < t.reflectors || float64(b.Flows) < ports.Flows/200 || m == udpMirror && reflectorOn(b.Value) == noReflector {
+				continue
+			}
+			if e := t.reflectionFrom(b.Value, rows, m); e != nil {
+				t.acceptFlood(e, func(uint16) bool { return true })
+				found = append(found, e)
+			}
+		}
+		for _, e := range found {
+			t.takeLesser(e, rows, m)
+		}
+	}
+}
+
+// reflectionFrom judges the answers that came from one port.
+func (t target) reflectionFrom(port uint16, answers traffic.Rows, m mirror) *event {
+	rows := t.Select(answers, func(c *traffic.Cell) bool { return c.SrcPort == port && !(t.Sight.Whole && t.conversing(c)) })
+	all := t.Sum(rows, nil)
+	big := m == udpMirror && amplified(port, all.PacketSize())
+	least := t.floodFlows / 2
+	if big && all.Packets >= t.floodPackets/5 { // a few reflectors can each send thousands of packets
+		least = t.reflectors
+	}
+	if all.Flows < least || t.asked(port, all, m, anyCell) >= 0.9*all.Flows {
+		return nil
+	}
+	e := t.isolate(rows, least)
+	if e == nil {
+		return nil
+	}
+	if e.window.Bursts == 0 && e.sum.Packets >= longFlow*e.sum.Flows {
+		e = t.whole(e.rows)
+	}
+	e.kind, e.severity = Reflection, Medium
+	s := suspect{target: t, event: e, port: -1}
+	big = m == udpMirror && amplified(port, (e.sum.Bytes-e.stray.Bytes)/max(e.sum.Packets-e.stray.Packets, 1))
+	if float64(t.Hosts(e.rows, traffic.Src)) < t.reflectors || e.rate() < t.floodRate/2 && !(big && e.pps() >= t.floodPPS/10) || !s.unasked(port, m) {
+		return nil
+	}
+	if m == tcpMirror && !s.isTCPReflection() || m == udpMirror && !s.isUDPReflection(port, big) {
+		return nil
+	}
+	if s.unanswered {
+		e.say("the target had not asked for them")
+	}
+	if big {
+		e.say("their packets average %s bytes, far above this service's usual answer", human.Whole(e.sum.PacketSize()))
+	}
+	return e
+}
+
+// asked returns how many questions a sample says that the target sent to a port.
+// In a whole table, the answers to those have been left out already.
+func (t target) asked(port uint16, answers traffic.Sum, m mirror, during func(*traffic.Cell) bool) float64 {
+	if t.Sight.Whole || answers.Rows == 0 {
+		return 0
+	}
+	return t.Sum(t.From(t.block), func(c *traffic.Cell) bool { return c.DstPort == port && m.questions.Has(c.Shape) && during(c) }).Flows
+}
+
+// unasked reports whether the answers far outnumber the target's questions and
+// its working conversations with the port.
+func (s *suspect) unasked(port uint16, m mirror) bool {
+	hit := target{s.finder, s.hit(s.event), s.wide}
+	during := func(c *traffic.Cell) bool { return s.window.Has(c.Tick) }
+	asked, proto := hit.asked(port, s.sum, m, during), s.first(s.event).Proto
+	all := s.Sum(s.To(hit.block), func(c *traffic.Cell) bool { return c.Proto == proto && c.SrcPort == port && during(c) })
+	least := s.suspectShare
+	if s.sudden {
+		least /= 3
+	}
+	if s.Sight.Thinned && proto == flow.TCP {
+		least = min(least+0.3, 1)
+	}
+	excess := s.sum.Flows - asked
+	if excess < least*all.Flows || asked > 0 && excess < 3*math.Sqrt((asked+s.sum.Flows)*s.unit()) {
+		return false
+	}
+	if s.window.Bursts == 0 {
+		s.stray = scaled(s.sum, asked/s.sum.Flows)
+	}
+	s.unanswered = s.hears(hit.block)
+	return true
+}
+
+func (s *suspect) isTCPReflection() bool {
+	if s.repliesToScan(s.event) && !s.unanswered {
+		return false
+	}
+	// Resets alone amplify nothing, and are as likely forged.
+	if s.Share(s.rows, is(traffic.SYNACK)) < 0.1 && s.Share(s.rows, func(c *traffic.Cell) bool { return c.SrcPort < 1024 }) < 0.5 {
+		return false
+	}
+	if !s.large() && !(s.sudden && s.unanswered) && !s.fast() {
+		s.severity = Low
+	}
+	return s.sudden || s.large() && (s.brisk() || !s.Clock.Known) || s.fast()
+}
+
+func (s *suspect) isUDPReflection(port uint16, big bool) bool {
+	kind := reflectorOn(port)
+	sources, sites := s.Hosts(s.rows, traffic.Src), s.Networks(s.rows, traffic.Src, traffic.Site)
+	// Peers and servers talk from the service's port to the same, and devices
+	// answer a poller or a broadcast from nearby.
+	peers := s.Share(s.rows, func(c *traffic.Cell) bool { return c.DstPort == port }) >= 0.5
+	if peers && !big && !(s.sudden && s.unanswered && s.large()) {
+		return false
+	}
+	if sites <= 2 && !(big && s.unanswered) {
+		return s.large() && (s.sudden || s.fast()) && (s.unanswered || big || kind == rareReflector)
+	}
+	switch {
+	case big, kind == rareReflector && !s.wide, s.unanswered && (s.sudden || s.large()):
+		return true
+	case s.unanswered:
+		s.severity = Low
+		return s.brisk()
+	}
+	// Without the target's side, these could be the answers to a busy client.
+	_, uniform := s.Uniform(s.rows)
+	to := s.Tally(s.rows, traffic.DstPort)
+	alike := uniform >= 0.5 && !(port == 123 && s.sum.PacketSize() <= 100)
+	tiny := s.Share(s.rows, (*traffic.Cell).Tiny) >= 0.8 && !s.Sight.Thinned
+	if s.sudden {
+		return alike && tiny || s.large() && s.brisk() && (tiny || alike)
+	}
+	vast := float64(sources)*s.unit() >= 100*s.reflectors && sites >= 32 && (s.brisk() || !s.Clock.Known)
+	if port == 53 || port == 443 || port == 123 || s.wide {
+		return vast && s.overwhelming() && (alike || tiny && to.Distinct <= 8 && port == 53)
+	}
+	return vast && (tiny || alike || kind != bulkReflector)
+}
+
+// takeLesser adds what came with a reflection: answers from services too few to
+// count alone, and ICMP errors from hosts that were meant to reflect and did not.
+func (t target) takeLesser(e *event, answers traffic.Rows, m mirror) {
+	hit, during := t.hit(e), t.during(e)
+	rows := t.Select(answers, func(c *traffic.Cell) bool {
+		return hit.Has(c.Dst) && (m == tcpMirror && c.SrcPort < 1024 || m == udpMirror && reflectorOn(c.SrcPort) != noReflector) && !(t.Sight.Whole && t.conversing(c))
+	})
+	t.Sort(rows, traffic.SrcPort)
+	// What goes on before and after the reflection is the target's own business.
+	confined := func(rows traffic.Rows) bool {
+		return t.Share(rows, during) >= 0.9 && (t.Sight.Whole || len(rows) >= 3)
+	}
+	const most = 16 // more ports than this are the random ones of another flood
+	if ports := t.Tally(rows, traffic.SrcPort); ports.Distinct <= most {
+		for run := range t.Runs(rows, traffic.SrcPort) {
+			sum := t.Sum(run, nil)
+			if confined(run) && t.Hosts(run, traffic.Src) >= 3 && t.asked(t.Cells[run[0]].SrcPort, sum, m, anyCell) < sum.Flows/4 {
+				t.take(e, &e.rows, t.Select(run, during))
+				e.length = 0
+			}
+		}
+	}
+	errors := t.Select(t.To(hit), is(traffic.ICMPError))
+	if t.Share(errors, during) >= 0.5 {
+		t.take(e, &e.extras, t.Keep(errors, during))
+	}
+}

@@ -1,0 +1,179 @@
+package detect
+
+import (
+	"math"
+
+	"github.com/flowsift/flowsift/detect/internal/traffic"
+	"github.com/flowsift/flowsift/flow"
+	"github.com/flowsift/flowsift/internal/human"
+)
+
+// isVertical judges a source's probes to one host.
+func (s *scanner) isVertical(e *event, kind probe) bool {
+	ports, target := s.Tally(e.rows, traffic.DstPort), s.first(e).Dst
+	if !s.enough(ports.Distinct) || float64(ports.Distinct)*e.unit() < s.scanTargets {
+		return false
+	}
+	// Ordinary traffic to many ports is answers and media, which go to high ports.
+	system := s.Sum(e.rows, func(c *traffic.Cell) bool { return c.DstPort < 1024 })
+	services := system.Rows >= 3 && system.Flows >= 0.01*e.sum.Flows
+	sent := s.Between(s.host, traffic.One(target))
+	switch kind {
+	case synProbe:
+		if s.Sight.NoFlags && !services && float64(ports.Distinct)*e.unit() < 10*s.scanMedium {
+			return false
+		}
+		return s.mostlyFail(e, sent, nil, 0.5)
+	case ackProbe:
+		return services && !s.mostlyAnswered(e, traffic.Stream)
+	case udpProbe:
+		empty := s.Share(e.rows, func(c *traffic.Cell) bool { return s.payload(c) == 0 })
+		if empty < 0.5 && (!services || system.Flows < 0.1*e.sum.Flows || e.sum.PacketSize() > 200) {
+			return false
+		}
+		return s.Share(e.rows, func(c *traffic.Cell) bool { return traceroutePort(c.DstPort) }) < 0.5 && !s.mostlyAnswered(e, traffic.Datagram)
+	}
+	return true
+}
+
+// payload returns the data in a flow's mean UDP packet.
+func (s *scanner) payload(c *traffic.Cell) int {
+	if s.ipv6 {
+		return int(c.Size) - 48
+	}
+	return int(c.Size) - 28
+}
+
+// isHorizontal judges a source's probes to one port.
+func (s *scanner) isHorizontal(e *event, kind probe) bool {
+	hosts, port := s.Hosts(e.rows, traffic.Dst), s.first(e).DstPort
+	if !s.enough(hosts) || float64(hosts)*e.unit() < s.scanTargets {
+		return false
+	}
+	samePort := func(c *traffic.Cell) bool { return c.DstPort == port }
+	sent := s.From(traffic.One(s.host))
+	switch kind {
+	case synProbe:
+		if s.dense(e, traffic.Dst) {
+			return s.mostlyFail(e, sent, samePort, 0.5)
+		}
+		// A browser whose uplink is down tries each of a few sites many times.
+		if peerPort(port) || webPort(port) && len(e.rows) >= 2*hosts && float64(hosts)*e.unit() < 10*s.scanMedium {
+			e.severity = Low
+		}
+		return s.mostlyFail(e, sent, samePort, 0.85)
+	case ackProbe:
+		from := s.Tally(e.rows, traffic.SrcPort)
+		return from.Distinct <= 4 && port < from.Lowest && s.dense(e, traffic.Dst) && !s.mostlyAnswered(e, traffic.Stream)
+	case udpProbe:
+		return s.isUDPSweep(e, port)
+	case pingProbe:
+		return s.isPingSweep(e)
+	}
+	return true
+}
+
+func (s *scanner) isUDPSweep(e *event, port uint16) bool {
+	size, uniform := s.Uniform(e.rows)
+	dense := s.dense(e, traffic.Dst)
+	switch {
+	// A scanner sends one question, and a resolver many different ones.
+	case uniform < 0.8 && (!dense || port == 53 || port == 443), traceroutePort(port):
+		return false
+	case port == 123 && !dense && size >= 76 && !s.hears(traffic.One(s.host)): // an NTP server's answers
+		return false
+	case s.mostlyAnswered(e, traffic.Datagram):
+		return false
+	case peerPort(port), !dense && !s.hears(traffic.One(s.host)) && e.sum.Flows < 10*s.scanMedium:
+		e.severity = Low
+	}
+	// Media and games keep sending to their peers, and only a part of them is tiny.
+	longer := s.Sum(s.From(traffic.One(s.host)), func(c *traffic.Cell) bool {
+		return c.Shape == traffic.Datagram && c.DstPort == port && c.Count > 8
+	})
+	return longer.Flows < 0.2*e.sum.Flows && !s.periodic(e)
+}
+
+func (s *scanner) isPingSweep(e *event) bool {
+	if s.periodic(e) || s.mostlyAnswered(e, traffic.Pong) {
+		return false
+	}
+	longer := s.Sum(s.From(traffic.One(s.host)), func(c *traffic.Cell) bool { return c.Shape == traffic.Ping && c.Count > 8 })
+	// One round of a monitor is a sweep, if its answers cannot be seen.
+	if !s.hears(traffic.One(s.host)) && e.sum.Flows < 10*s.scanMedium && (s.Sight.Thinned || !s.dense(e, traffic.Dst)) {
+		e.severity = Low
+	}
+	return longer.Flows < e.sum.Flows
+}
+
+// isBlock judges probes that are spread over both hosts and ports.
+func (s *scanner) isBlock(e *event, kind probe) bool {
+	local := s.Networks(e.rows, traffic.Dst, traffic.Subnet)*10 <= len(e.rows) || s.dense(e, traffic.Dst)
+	return e.sum.Flows >= s.scanMedium && local && !s.Sight.NoFlags && (kind == oddProbe || s.mostlyFail(e, s.From(traffic.One(s.host)), nil, 0.85))
+}
+
+// mostlyFail reports whether at least the given share of the source's
+// connections, of those in sent that pass test, never came to carry data.
+func (s *scanner) mostlyFail(e *event, sent traffic.Rows, test func(*traffic.Cell) bool, least float64) bool {
+	during := s.during(e)
+	worked := s.Sum(sent, func(c *traffic.Cell) bool {
+		// Packet sampling shows most connections without their handshake.
+		return (c.Shape == traffic.Open || c.Shape == traffic.Stream && s.Sight.Thinned) && during(c) && (test == nil || test(c))
+	})
+	failed := s.Sum(e.rows, is(traffic.SYN))
+	// Health checks also hang up at once, but nearly all of them get through.
+	if e.sum.Flows < least*(e.sum.Flows+worked.Flows) || failed.Flows < (least-0.35)*e.sum.Flows {
+		return false
+	}
+	if worked.Rows > 0 {
+		e.say("only %s of the source's tries on these ports carried data", human.Share(worked.Flows/(e.sum.Flows+worked.Flows)))
+	}
+	return true
+}
+
+// mostlyAnswered reports whether nearly all probes got a proper answer, as the
+// questions of a monitor or a client do. A sample gets the benefit of the doubt.
+func (s *scanner) mostlyAnswered(e *event, answer traffic.Shape) bool {
+	const most = 0.8
+	if s.Sight.Whole {
+		return s.Share(e.rows, func(c *traffic.Cell) bool {
+			m := s.Mirror(c)
+			return m != nil && m.Shape == answer
+		}) >= most
+	}
+	targets, ports, during := s.Block(s.Cover(e.rows, traffic.Dst, 0)), s.Tally(e.rows, traffic.DstPort), s.during(e)
+	answers := s.Sum(s.To(traffic.One(s.host)), func(c *traffic.Cell) bool {
+		return c.Shape == answer && targets.Has(c.Src) && during(c) && (answer == traffic.Pong || ports.Lowest <= c.SrcPort && c.SrcPort <= ports.Highest)
+	})
+	return answers.Rows > 0 && answers.Flows+2*math.Sqrt((answers.Flows+e.sum.Flows)*e.unit()) >= most*e.sum.Flows
+}
+
+// periodic reports whether the source keeps coming back to its targets. A
+// scanner's retries follow within seconds.
+func (s *scanner) periodic(e *event) bool {
+	const retries = 25 * flow.Time(1e6)
+	n := 0
+	for _, i := range e.rows {
+		if r := &s.Table.Rows[i]; r.Last-r.First >= retries || int64(s.Cells[i].Count) > r.Packets {
+			n++
+		}
+	}
+	return 2*n > len(e.rows)
+}
+
+// gradeScan settles a whole scan's kind and severity.
+func (s *scanner) gradeScan(e *event) {
+	hosts := s.Hosts(e.rows, traffic.Dst)
+	ports := s.Tally(s.Where(e.rows, func(c *traffic.Cell) bool { return c.Shape != traffic.Ping }), traffic.DstPort)
+	if e.kind = HorizontalScan; ports.Distinct > hosts {
+		e.kind = VerticalScan
+	}
+	// A scan is as wide as its targets, however often it tries each.
+	width := min(float64(hosts*max(ports.Distinct, 1)), float64(e.sum.Rows)) * e.unit()
+	if ports.Distinct <= 3 {
+		width = float64(hosts) * e.unit()
+	}
+	if width < s.scanMedium {
+		e.severity = Low
+	}
+}
