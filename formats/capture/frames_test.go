@@ -219,6 +219,7 @@ func tunnelCases() []frameCase {
 		over("GRE options", "gre", 47, want6, "b000 86dd", zeros(12), packet6),
 		over("GRE source route", "gre", 47, want4, "4000 0800 00000000 0800 0004 0a000001 00000000", packet4),
 		over("GRE MPLS", "gre", 47, want4, "0000 8847", lastLabel, packet4),
+		over("GRE with Cisco metadata", "gre", 47, want4, "0000 8909 0800 0101 0001 0005", packet4),
 		over("PPTP", "gre", 47, want4, "3081 880b 0029 0001 00000001 00000001 21", packet4),
 		over("WCCP", "gre", 47, want4, "0000 883e 00000000", packet4),
 		over("EoIP", "gre", 47, want4, "2001 6400 0036 0100", frame4).but("it does not know EoIP"),

@@ -7,11 +7,12 @@ const (
 	TypeVLAN = 0x8100 // IEEE 802.1Q
 	TypeQinQ = 0x88a8 // IEEE 802.1ad
 
-	typeARP      = 0x0806
-	typeRARP     = 0x8035
-	typeEthernet = 0x6558 // transparent bridging, in tunnels
-	typeMPLS     = 0x8847
-	typePPPoE    = 0x8864
+	typeARP           = 0x0806
+	typeRARP          = 0x8035
+	typeEthernet      = 0x6558 // transparent bridging, in tunnels
+	typeMPLS          = 0x8847
+	typeCiscoMetadata = 0x8909
+	typePPPoE         = 0x8864
 
 	// A type field up to this is an IEEE 802.3 length.
 	maxEthernetLength = 1500
@@ -27,7 +28,7 @@ func etherType(t int) step {
 		return shortTag
 	case 0x8926, 0xf1c1, 0x892f: // VN-Tag, IEEE 802.1CB, HSR
 		return longTag
-	case 0x893f, 0x8909: // IEEE 802.1BR, Cisco metadata
+	case 0x893f, typeCiscoMetadata: // the first is IEEE 802.1BR
 		return longestTag
 	case 0x88e7:
 		return backboneTag

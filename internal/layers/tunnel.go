@@ -137,6 +137,8 @@ func gre(w *Walker) step {
 		return w.enter(TunnelERSPAN, GRE, n, erspan1)
 	case protocol == typeERSPAN2, protocol == typeERSPAN3:
 		return w.enter(TunnelERSPAN, GRE, n, erspan)
+	case protocol == typeCiscoMetadata:
+		return w.enter(TunnelGRE, GRE, n, metadataInGRE)
 	case protocol == typeWCCP:
 		if len(b) > n && b[n]>>4 != 4 { // version 2 adds a redirect header
 			n += 4
@@ -144,6 +146,16 @@ func gre(w *Walker) step {
 		return w.enter(TunnelGRE, GRE, n, anyIP)
 	}
 	return w.enter(TunnelGRE, GRE, n, etherType(protocol))
+}
+
+// metadataInGRE reads Cisco's metadata, which here starts with the next type
+// and does not end with it.
+func metadataInGRE(w *Walker) step {
+	b := w.rest()
+	if len(b) < 8 {
+		return truncated
+	}
+	return w.take(Tag, 8, etherType(be16(b)))
 }
 
 func erspan1(w *Walker) step { return w.take(ERSPAN, 0, ethernet) }
