@@ -53,9 +53,10 @@ type pcapScanner struct {
 	link    LinkType
 	fcs     uint16
 
-	oddSeen bool   // an irregular record has proved to be one
-	started bool   // a record has been read
-	seconds uint32 // of the last record
+	measured bool   // headerLen is certain
+	oddSeen  bool   // an irregular record has proved to be one
+	started  bool   // a record has been read
+	seconds  uint32 // of the last record
 }
 
 type pcapHeader struct{ seconds, fraction, capLen, wireLen uint32 }
@@ -68,6 +69,9 @@ func (s *pcapScanner) scan(c *cursor) *fault {
 		if f := s.fileHeader(c); f != nil {
 			return f
 		}
+	}
+	if !s.measured && !s.measure(c) {
+		return nil
 	}
 	plain := !s.order.big && s.headerLen == pcapRecordHeader && s.link != layers.LinkERF
 	for {
@@ -154,6 +158,38 @@ func (s *pcapScanner) fileHeader(c *cursor) *fault {
 	c.sawLink(s.link)
 	c.pos += pcapFileHeader
 	return nil
+}
+
+// measure finds the length of a record's header, or returns false if it needs
+// more data. Nokia's, Red Hat 6.1's and SuSE 6.3's tcpdump added 4 or 8 bytes
+// without saying so, which shows only in where the second record starts. A first
+// frame that holds IP settles it sooner, so that a live pipe is not waited for.
+func (s *pcapScanner) measure(c *cursor) bool {
+	const mostAdded = 8
+	if !c.want(s.headerLen) {
+		return false
+	}
+	rest := c.data[c.pos:]
+	h := s.header(rest)
+	if size := s.headerLen + int(h.capLen); s.regular(h) && s.tick != 1 {
+		if !c.want(size) {
+			return false
+		}
+		var w layers.Walker
+		w.Walk(rest[s.headerLen:size], uint16(s.link), int(h.wireLen), 0)
+		if w.Outer < 0 && !c.final && !c.want(size+mostAdded+pcapRecordHeader) {
+			return false
+		}
+		for added := 0; w.Outer < 0 && added <= mostAdded && size+added+pcapRecordHeader <= len(rest); added += 4 {
+			next := s.header(rest[size+added:])
+			if !farApart(next.seconds, h.seconds) && (s.regular(next) || added == 0 && next.seconds == h.seconds) {
+				s.headerLen += added
+				break
+			}
+		}
+	}
+	s.measured = true
+	return true
 }
 
 func (s *pcapScanner) header(b []byte) pcapHeader {

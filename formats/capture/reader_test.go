@@ -167,6 +167,10 @@ func TestPcapVariants(t *testing.T) {
 		}{
 			"nanoseconds":    {join(c.pcapHeader(nanos, 4, 1, 1), c.pcapRecord(now, 999_999_999, frame4)), capture.Frame{Nanos: at + 999_999_999}},
 			"modified":       {join(c.pcapHeader(modified, 4, 0xffffffff, 1), c.words(now, 2, size, size, 7, 7), frame4), capture.Frame{Nanos: at + 2000}},
+			"Nokia":          {join(usual, bytes.Repeat(join(c.words(now, 0, size, size, 0), frame4), 2)), capture.Frame{Nanos: at}},
+			"Red Hat 6.1":    {join(usual, bytes.Repeat(join(c.words(now, 0, size, size, 2, 0), frame4), 2)), capture.Frame{Nanos: at}},
+			"SuSE 6.3":       {join(c.pcapHeader(modified, 4, 0, 1), bytes.Repeat(join(c.words(now, 0, size, size, 2, 0, 0), frame4), 2)), capture.Frame{Nanos: at}},
+			"ARP first":      {join(usual, c.pcapRecord(0, 0, arpFrame), c.pcapRecord(0, 0, frame4)), capture.Frame{Data: arpFrame}},
 			"version 2.2":    {join(c.pcapHeader(micros, 2, 0, 1), c.words(now, 0, 1000, size), frame4), capture.Frame{Nanos: at, WireLen: 1000}},
 			"version 2.3":    {join(c.pcapHeader(micros, 3, 0, 1), c.words(now, 0, size, 1000), frame4), capture.Frame{Nanos: at, WireLen: 1000}},
 			"FCS":            {join(c.pcapHeader(micros, 4, 0, 0x24000001), record), capture.Frame{Nanos: at, FCS: 4}},
