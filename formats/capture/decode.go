@@ -71,7 +71,7 @@ func (d *Decoder) count(f *Frame, p *flow.Packet) bool {
 	if d.Decap {
 		index = w.Inner
 	}
-	if index < 0 {
+	if index < 0 || d.Decap && w.Stop == layers.TooDeep {
 		d.skip(w.Stop)
 		return false
 	}

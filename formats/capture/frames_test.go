@@ -247,7 +247,7 @@ func tunnelCases() []frameCase {
 		overUDP("MPLS in UDP", "mpls", 6635, want4, lastLabel, packet4),
 		overUDP("GRE in UDP", "gre", 4754, want4, "0000 0800", packet4),
 		over("nested", "gre", 47, want4, "0000 0800", ip4(8, 17, udp(1, 4789, vxlan, frame4))),
-		over("past the limit", "ipip", 4, "ipip 10.0.8.1:0 > 10.0.8.2:0 60", deep).but("it has another limit"),
+		over("past the limit", "ipip", 4, "too_many_headers", deep).but("it has another limit"),
 		over("inner fragment", "ipip", 4, "tcp 10.0.0.1:0 > 10.0.0.2:0 40 fragment", patch(packet4, 6, "0001")).but("it shows no ports"),
 		over("inner offload", "ipip", 4, want4, patch(packet4, 2, "0000")),
 		{name: "first fragment of a tunnel", link: 101, frame: patch(firstFragment, 6, "2000"), tunnel: "gre",

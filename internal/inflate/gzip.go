@@ -69,17 +69,17 @@ func (d *Decoder) skipField() (state, error) {
 	return inFields, nil
 }
 
-func (d *Decoder) trailer(out *Buffer) (state, error) {
+func (d *Decoder) trailer(out *Buffer) error {
 	d.alignToByte()
 	if len(d.available(8)) < 8 {
-		return 0, errStarved
+		return errStarved
 	}
 	d.sum(out)
 	if crc, size := d.bits(32), d.bits(32); uint32(crc) != d.crc || uint32(size) != d.size {
-		return 0, errChecksum
+		return errChecksum
 	}
 	d.members++
-	return atMember, nil
+	return nil
 }
 
 // sum brings the member's checksum and size up to date.

@@ -116,7 +116,7 @@ func (d *Decoder) step(out *Buffer) bool {
 	case inCodes:
 		next, err = d.symbol(out)
 	case atTrailer:
-		next, err = d.trailer(out)
+		next, err = atMember, d.trailer(out)
 	}
 	if d.bit > 8*d.end || err != nil && errors.Is(err, errStarved) {
 		d.bit, d.pos = bit, pos
