@@ -84,11 +84,23 @@ func (f *finder) focus(rows traffic.Rows) *event {
 	size, part := f.Uniform(e.rows)
 	sized := func(c *traffic.Cell) bool { return c.Constant && int(c.Size) == size }
 	expected := 1.25*e.stray.Flows + 3*math.Sqrt(e.stray.Flows*e.unit()) + e.unit()
-	if part >= 0.5 && (1-part)*e.sum.Flows <= expected && f.Share(outside, sized) < 0.5 {
+	switch same := f.Share(outside, sized); {
+	case part >= 0.5 && (1-part)*e.sum.Flows <= expected && same < 0.5:
 		e, _ = f.burst(f.Select(rows, sized))
 		e.length = size
+	case part >= 0.9 && same >= 0.9 && e.window.Background >= f.floodRate && !f.inUse(e):
+		// There is no ordinary traffic here, so this is the same flood at a lower rate.
+		hull := f.Hull(rows)
+		e.rows, e.sum, e.stray = rows, f.Sum(rows, nil), traffic.Sum{}
+		e.window.From, e.window.To, e.window.Bursts = hull.From, hull.To, 0
 	}
 	return e
+}
+
+// inUse reports whether an event's target shows any working conversation.
+func (f *finder) inUse(e *event) bool {
+	b, talk := f.Block(f.Cover(e.rows, traffic.Dst, 0)), is(traffic.Open, traffic.Served, traffic.Datagram)
+	return f.Sum(f.From(b), talk).Rows > 0 || f.Sum(f.To(b), is(traffic.Open, traffic.Served)).Rows > 0
 }
 
 func (f *finder) burst(rows traffic.Rows) (e *event, outside traffic.Rows) {

@@ -57,7 +57,7 @@ func (t *Thresholds) table() []threshold {
 		{"held_connections", &t.heldConnections, 100, 2, "the same for connections that are held open and nearly idle"},
 		{"backscatter_flows", &t.backscatterFlows, 100, 2, "fewest flows of backscatter; ten times as many from one host are medium"},
 		{"heavy_share", &t.heavyShare, 0.1, leastShare, "least part of all bytes in a heavy transfer"},
-		{"heavy_bytes", &t.heavyBytes, 10_000_000, 0, "fewest bytes in a heavy transfer"},
+		{"heavy_bytes", &t.heavyBytes, 2_000_000, 0, "fewest bytes in a heavy transfer"},
 		{"change_share", &t.changeShare, 0.02, 0.001, "least part of the flows or bytes in a cluster that changed"},
 		{"change_factor", &t.changeFactor, 3, 1.1, "how many times a cluster or a finding must grow or shrink to have changed"},
 		{"min_rows", &t.minRows, 8, 2, "fewest rows of a sample that show an event of many flows"},

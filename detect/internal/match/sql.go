@@ -1,12 +1,12 @@
 package match
 
 import (
-	"encoding/binary"
 	"fmt"
 	"net/netip"
 	"strings"
 
 	"github.com/flowsift/flowsift/flow"
+	"github.com/flowsift/flowsift/internal/sqlnet"
 )
 
 // SQL writes the set as a WHERE condition over the flow table that meta
@@ -67,66 +67,5 @@ func sqlNets(column string, nets []netip.Prefix, spec flow.AddrSpec) string {
 	if spec.Prefix {
 		column = fmt.Sprintf("split_part(%s, '/', 1)", column)
 	}
-	return anyOf(" OR ", nets, func(p netip.Prefix) string {
-		switch {
-		case p.IsSingleIP():
-			return fmt.Sprintf("%s = '%s'", column, p.Addr())
-		case p.Addr().Is4():
-			return sqlNet4(column, "", p.Addr().As4(), p.Bits())
-		case p.Addr().Is4In6() && p.Bits() >= 96:
-			return sqlNet4(column, "::ffff:", p.Addr().As4(), p.Bits()-96)
-		}
-		return sqlNet6(column, p)
-	})
-}
-
-// sqlNet4 compares whole octets as text, and what is left as a number.
-func sqlNet4(column, lead string, octets [4]byte, bits int) string {
-	pattern, whole := lead, bits/8
-	for _, octet := range octets[:whole] {
-		pattern += fmt.Sprintf("%d.", octet)
-	}
-	if lead != "" && whole == 0 {
-		pattern += "%."
-	}
-	t := terms{fmt.Sprintf("%s LIKE '%s%%'", column, pattern)}
-	if pattern == "" {
-		t = terms{column + " NOT LIKE '%:%'"}
-	}
-	if bits%8 != 0 {
-		if lead != "" {
-			column = fmt.Sprintf("substr(%s, %d)", column, len(lead)+1)
-		}
-		low := int(octets[whole])
-		t.addf("TRY_CAST(split_part(%s, '.', %d) AS INTEGER) BETWEEN %d AND %d", column, whole+1, low, low|0xff>>(bits%8))
-	}
-	return strings.Join(t, " AND ")
-}
-
-// sqlNet6 does the same with groups. RFC 5952 text can drop zero groups, so
-// where the prefix has one, "::" is first widened to leave them empty.
-func sqlNet6(column string, p netip.Prefix) string {
-	addr, whole := p.Addr().As16(), p.Bits()/16
-	group := func(i int) int { return int(binary.BigEndian.Uint16(addr[2*i:])) }
-	like, regexp, zeros := "", "^", false
-	for i := range whole {
-		like += fmt.Sprintf("%x:", group(i))
-		if group(i) == 0 {
-			regexp, zeros = regexp+"0?:", true
-		} else {
-			regexp += fmt.Sprintf("%x:", group(i))
-		}
-	}
-	if whole == 0 {
-		like = "%:"
-	}
-	t := terms{fmt.Sprintf("%s LIKE '%s%%'", column, like)}
-	if zeros {
-		column = fmt.Sprintf("replace(%s, '::', repeat(':', 10 - len(string_split(%[1]s, ':'))))", column)
-		t = terms{fmt.Sprintf("regexp_matches(%s, '%s')", column, regexp)}
-	}
-	if rest := p.Bits() % 16; rest != 0 {
-		t.addf("TRY_CAST('0x0' || split_part(%s, ':', %d) AS INTEGER) BETWEEN %d AND %d", column, whole+1, group(whole), group(whole)|0xffff>>rest)
-	}
-	return strings.Join(t, " AND ")
+	return anyOf(" OR ", nets, func(p netip.Prefix) string { return sqlnet.Condition(column, p) })
 }
