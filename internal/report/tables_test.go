@@ -87,6 +87,12 @@ var oddTables = map[string]func() *flow.Table{
 			t.Meta.Timeline.Add(0, 1, 40)
 		})
 	},
+	"garbled timeline": func() *flow.Table {
+		return edited(func(t *flow.Table) {
+			slices.Reverse(t.Meta.Timeline.Bins)
+			t.Meta.Timeline.Seconds = -7
+		})
+	},
 	"no bytes": func() *flow.Table {
 		return edited(func(t *flow.Table) {
 			eachRow(t, func(r *flow.Record) { r.Bytes, r.EstBytes = 0, math.NaN() })

@@ -22,10 +22,12 @@ type timeline struct {
 }
 
 func newTimeline(t *flow.Table) timeline {
-	meta, stored := &t.Meta, t.Meta.Timeline
+	meta := &t.Meta
+	var stored flow.Timeline
+	stored.Merge(&meta.Timeline) // which orders and bounds whatever a file held
 	fromRows := len(stored.Bins) == 0
 	if fromRows {
-		stored = flow.Timeline{}
+		stored.Seconds = 0
 		for i := range t.Rows {
 			stored.Add(t.Rows[i].First, 0, 0)
 		}
