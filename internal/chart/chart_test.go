@@ -108,3 +108,17 @@ func TestTimeAxis(t *testing.T) {
 		})
 	}
 }
+
+func TestMarksShareLanesWithoutTouching(t *testing.T) {
+	axis := newTimeAxis(every(0, time.Second, 100), time.Second)
+	var marks []Mark
+	for _, seconds := range [][2]flow.Time{{0, 10}, {5, 6}, {40, 50}, {99, 99}, {0, 100}, {20, 21}} {
+		marks = append(marks, Mark{Start: seconds[0] * 1e6, End: seconds[1] * 1e6})
+	}
+	placed, _ := placeMarks(&axis, marks)
+	for i, want := range []int{0, 1, 0, 0, 2, 3} {
+		if p := placed[i]; p.lane != want || p.left < 0 || p.right > 100 {
+			t.Errorf("mark %d is in lane %d from %v to %v, want lane %d", i, p.lane, p.left, p.right, want)
+		}
+	}
+}

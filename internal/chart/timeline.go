@@ -30,18 +30,9 @@ type Panel struct {
 	Estimated bool
 }
 
-// A Mark is an event on a [Timeline].
-type Mark struct {
-	ID, Label  string
-	Title      string // shown on hovering
-	Anchor     string // the element that it links to
-	Tone       string // the page's class for its colour
-	Start, End flow.Time
-}
-
 // Heights in pixels.
 const (
-	laneHeight    = 21.0
+	laneHeight    = 23.0
 	headingHeight = 36.0
 	panelHeight   = 64.0
 	ticksHeight   = 34.0
@@ -54,7 +45,8 @@ func (t Timeline) HTML() template.HTML {
 	}
 	axis := newTimeAxis(t.Starts, t.Width)
 	starts, rates := t.rates(axis.width)
-	top := laneHeight * float64(len(t.Marks))
+	marks, lanes := placeMarks(&axis, t.Marks)
+	top := laneHeight * float64(lanes)
 	bottom := top + (headingHeight+panelHeight)*float64(len(t.Panels))
 
 	var c canvas
@@ -80,8 +72,8 @@ func (t Timeline) HTML() template.HTML {
 		c.put(`<rect class="bin" x="%v%%" y="%v" width="%v%%" height="%v" aria-hidden="true"><title>%v</title></rect>`,
 			axis.x(start), top, axis.binWidth(), bottom-top, strings.Join(values, " · "))
 	}
-	for i, m := range t.Marks {
-		c.mark(&axis, m, laneHeight*float64(i), bottom)
+	for _, m := range marks {
+		c.mark(m, bottom)
 	}
 	c.put(`</svg></div><p class="footnote">%v</p></figure>`, axis.footnote())
 	return c.html()
@@ -153,21 +145,6 @@ func (c *canvas) breaks(axis *timeAxis, base float64) {
 		c.put(`<rect class="gap" x="%v%%" y="%v" width="%v%%" height="%v"/>`, from, base-panelHeight, to-from, panelHeight)
 		c.put(`<svg x="%v%%" y="%v"><path class="cut" d="M-4 5L0-5M0 5L4-5"/></svg>`, (from+to)/2, base)
 	}
-}
-
-func (c *canvas) mark(axis *timeAxis, m Mark, y, bottom float64) {
-	const least = 0.5 // percent, so that an instant still shows
-	from := min(axis.x(m.Start), 100-least)
-	width := max(axis.x(m.End)-from, least)
-	c.put(`<a class="mark %v" href="#%v"><title>%v</title>`, m.Tone, m.Anchor, m.Title)
-	c.put(`<rect class="band" x="%v%%" y="%v" width="%v%%" height="%v"/>`, from, y+15, width, bottom-y-15)
-	c.put(`<rect class="lane" y="%v" width="100%%" height="%v"/>`, y, laneHeight)
-	c.put(`<rect class="span" x="%v%%" y="%v" width="%v%%" height="5" rx="2"/>`, from, y+14, width)
-	class, x := "start", from
-	if from > 55 {
-		class, x = "end", from+width
-	}
-	c.put(`<text class="%v" x="%v%%" y="%v"><tspan class="id">%v</tspan> %v</text></a>`, class, x, y+11, m.ID, m.Label)
 }
 
 func (a *timeAxis) footnote() string {

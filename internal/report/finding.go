@@ -63,10 +63,16 @@ func (r *Report) nothingFound() (verdict, explanation string) {
 	return "Nothing found", "no flood, reflection, scan or other event"
 }
 
+// findingIsExact reports whether a finding was counted. Even in an exact table it
+// is an estimate if ordinary traffic of the same look had to be taken out of it.
+func (r *Report) findingIsExact(f *detect.Finding) bool {
+	return exactTable(&r.Table.Meta) && f.FlowsLow == f.FlowsHigh
+}
+
 // findingSize returns a finding's figure in the given measure. The packets and
 // bytes that a table cannot give are 0 in a Finding, and NaN here.
 func (r *Report) findingSize(f *detect.Finding, m flow.Measure) figure {
-	exact := exactTable(&r.Table.Meta)
+	exact := r.findingIsExact(f)
 	if m == flow.Flows {
 		return figure{float64(f.Flows), float64(f.FlowsLow), float64(f.FlowsHigh), exact}
 	}
@@ -82,7 +88,7 @@ func (r *Report) findingSize(f *detect.Finding, m flow.Measure) figure {
 
 // findingRate returns a finding's mean rates, or "" where no time passed.
 func (r *Report) findingRate(f *detect.Finding) (packets, bits string) {
-	exact := exactTable(&r.Table.Meta)
+	exact := r.findingIsExact(f)
 	if f.PacketsPerSecond > 0 {
 		packets = mark(human.PacketRate(f.PacketsPerSecond), exact)
 	}

@@ -23,8 +23,8 @@ var findingsMarkup string
 
 var findingsTemplates = sync.OnceValue(func() *template.Template { return page.Parse(findingsMarkup) })
 
-// markedFindings bounds the findings in the summary and on the timeline.
-const markedFindings = 10
+// How many findings the summary lists, and the timeline marks.
+const listedFindings, markedFindings = 10, 40
 
 // WriteHTML writes report.html.
 func (r *Report) WriteHTML(w io.Writer) error {
@@ -89,7 +89,7 @@ func (r *Report) verdict(cards []card) template.HTML {
 		if r.baseline {
 			v.Text += ", against the baseline"
 		}
-		v.Cards = cards[:min(len(cards), markedFindings)]
+		v.Cards = cards[:min(len(cards), listedFindings)]
 		v.More = len(cards) - len(v.Cards)
 	}
 	return page.Render(findingsTemplates(), "verdict", v)
@@ -124,7 +124,7 @@ func (r *Report) card(f *detect.Finding) card {
 }
 
 func (r *Report) findingFacts(f *detect.Finding) []page.Fact {
-	exact, t := exactTable(&r.Table.Meta), trafficOf(findingPattern(f))
+	exact, t := r.findingIsExact(f), trafficOf(findingPattern(f))
 	hosts := func(n int64) string {
 		switch {
 		case n <= 1:

@@ -110,17 +110,17 @@ func TestTriageSaysHowMuchToTrustIt(t *testing.T) {
 }
 
 func TestTriageIsOneScreenWithFindingsFirst(t *testing.T) {
-	for _, n := range []int{0, 1, 4, 8, 12, 60} {
+	for _, n := range []int{0, 1, 4, 8, 17, 60} {
 		text := triage(t, withFindings(exactDemo(), n))
 		if lines := strings.Count(text, "\n"); lines > screenLines {
 			t.Errorf("%d findings take %d lines:\n%s", n, lines, text)
 		}
 		before, _, _ := strings.Cut(text, "Clusters by")
-		if got := strings.Count(before, "SYN flood on"); got != min(n, 12) {
+		if got := strings.Count(before, "SYN flood on"); got != min(n, findingLines) {
 			t.Errorf("%d of %d findings come first:\n%s", got, n, text)
 		}
 		if n == 60 {
-			says(t, text, "15 high, 15 medium, 15 low, 15 info", "48 more")
+			says(t, text, "15 high, 15 medium, 15 low, 15 info", "36 more")
 		}
 
 		// Whatever is folded away, the shares still add up.

@@ -79,7 +79,7 @@ func (s *screen) selection(meta *flow.Meta) {
 func (s *screen) findings(r *Report) {
 	if len(r.Findings) == 0 {
 		s.heading(r.nothingFound())
-		s.notes(r.limits)
+		s.limits(r)
 		return
 	}
 	explanation := r.severities()
@@ -88,18 +88,18 @@ func (s *screen) findings(r *Report) {
 	}
 	s.heading("Findings", explanation)
 
-	// Each finding gets its title, then its size, then as much of its evidence as
-	// the budget allows, the most severe first.
-	shown := r.Findings[:min(len(r.Findings), findingLines/2)]
-	depth, used := make([]int, len(shown)), 0
+	// The budget goes first to titles, then to sizes, then to evidence, and each
+	// time to the most severe first.
 	height := func(i, depth int) int {
 		trial := &screen{w: io.Discard, width: s.width}
-		trial.finding(r, &shown[i], depth)
+		trial.finding(r, &r.Findings[i], depth)
 		return trial.lines
 	}
-	for i := range shown {
-		used += height(i, 0)
+	n, used := 1, height(0, 0)
+	for ; n < len(r.Findings) && used+height(n, 0) <= findingLines; n++ {
+		used += height(n, 0)
 	}
+	shown, depth := r.Findings[:n], make([]int, n)
 deepen:
 	for d := 1; d <= 4; d++ {
 		for i := range shown {
@@ -116,15 +116,17 @@ deepen:
 		s.finding(r, &shown[i], depth[i])
 	}
 	if more := len(r.Findings) - len(shown); more > 0 {
-		s.prose(plain, fmt.Sprintf("%d more are in the report: use -o DIR or --format json.", more))
+		s.prose(plain, fmt.Sprintf("And %d more: -o DIR or --format json has them all.", more))
 	}
-	s.notes(r.limits)
+	s.limits(r)
 }
+
+func (s *screen) limits(r *Report) { s.hang(dim, "Note: ", dim, strings.Join(r.limits, " ")) }
 
 // finding prints a title and, at each further depth, the size and then one
 // piece of evidence.
 func (s *screen) finding(r *Report, f *detect.Finding, depth int) {
-	digits := len(fmt.Sprint(min(len(r.Findings), findingLines/2)))
+	digits := len(fmt.Sprint(min(len(r.Findings), findingLines)))
 	label := fmt.Sprintf("%*d %-7s", digits, f.ID, strings.ToUpper(f.Severity.String()))
 	s.hang(severityStyles[min(f.Severity, detect.High)], label, bold, f.Title)
 	if depth == 0 {
