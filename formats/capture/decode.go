@@ -2,6 +2,7 @@ package capture
 
 import (
 	"math"
+	"slices"
 
 	"github.com/flowsift/flowsift/flow"
 	"github.com/flowsift/flowsift/internal/layers"
@@ -35,9 +36,7 @@ type Decoder struct {
 func (d *Decoder) Decode(b *Block, dst []flow.Packet) []flow.Packet {
 	for i := 0; i < len(b.records); i++ {
 		records := b.records[i:]
-		if cap(dst)-len(dst) < len(records) {
-			dst = append(make([]flow.Packet, 0, len(dst)+len(records)*5/4), dst...)
-		}
+		dst = slices.Grow(dst, len(records))
 		n := decodePlain(b.buf, records, dst[len(dst):cap(dst)])
 		dst = dst[:len(dst)+n]
 		d.frames += int64(n)
