@@ -59,14 +59,19 @@ func (c *canvas) gridLine(y float64, label string) {
 // xLabel draws a tick under the axis at y. Narrow screens hide optional labels.
 func (c *canvas) xLabel(x, y float64, label string, optional bool) {
 	c.put(`<line class="axis" x1="%v%%" x2="%[1]v%%" y1="%v" y2="%v"/>`, x, y, y+4)
-	c.put(`<text class="mid%v" x="%v%%" y="%v">%v</text>`, optionalClass(optional), x, y+17, label)
+	c.xText(x, y+17, label, optional)
 }
 
-func optionalClass(optional bool) string {
-	if optional {
-		return " optional"
+// xText centres text on x, unless a long one would leave the right margin.
+func (c *canvas) xText(x, y float64, text string, optional bool) {
+	class, shift := "mid", 0.0
+	if x > 92 && len(text) > 6 {
+		class, shift = "end", 24
 	}
-	return ""
+	if optional {
+		class += " optional"
+	}
+	c.put(`<text class="%v" x="%v%%" dx="%v" y="%v">%v</text>`, class, x, shift, y, text)
 }
 
 func (c *canvas) html() template.HTML { return template.HTML(c.String()) }

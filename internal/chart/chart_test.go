@@ -93,7 +93,7 @@ func TestTimeAxis(t *testing.T) {
 			}
 			line := Timeline{
 				Width: time.Second, Starts: c.starts,
-				Panels: []Panel{{Title: "<b>", Totals: slices.Repeat([]float64{7}, len(c.starts))}},
+				Panels: []Panel{{Title: "<b>", Format: Percent, Totals: slices.Repeat([]float64{7}, len(c.starts))}},
 				Marks:  []Mark{{Label: "<b>", Start: c.starts[0] - 1e9, End: now + 1e17}},
 			}
 			checkMarkup(t, line.HTML())

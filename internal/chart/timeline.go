@@ -24,10 +24,10 @@ type Timeline struct {
 // A Panel is one quantity of a [Timeline].
 type Panel struct {
 	Title  string
-	Unit   string    // of its rate: "bit/s"
 	Totals []float64 // for each of Starts
-	// Estimated panels say so.
-	Estimated bool
+	// PerBin draws each bin's total, and not its mean per second.
+	PerBin bool
+	Format func(float64) string // what is drawn, with its unit
 }
 
 // Heights in pixels.
@@ -61,13 +61,13 @@ func (t Timeline) HTML() template.HTML {
 		optional := len(ticks) > 3 && i%3 != 0
 		c.xLabel(tick.x, bottom, tick.clock, optional)
 		if tick.date != "" {
-			c.put(`<text class="mid%v" x="%v%%" y="%v">%v</text>`, optionalClass(optional), tick.x, bottom+31, tick.date)
+			c.xText(tick.x, bottom+31, tick.date, optional)
 		}
 	}
 	for b, start := range starts {
 		values := []string{start.UTC().Format(time.DateOnly+" "+clockLayout(min(axis.width, time.Second))) + " UTC"}
 		for i, p := range t.Panels {
-			values = append(values, p.text(rates[i][b]))
+			values = append(values, p.Format(rates[i][b]))
 		}
 		c.put(`<rect class="bin" x="%v%%" y="%v" width="%v%%" height="%v" aria-hidden="true"><title>%v</title></rect>`,
 			axis.x(start), top, axis.binWidth(), bottom-top, strings.Join(values, " · "))
@@ -79,8 +79,8 @@ func (t Timeline) HTML() template.HTML {
 	return c.html()
 }
 
-// rates joins the bins to the given width, and returns each panel's means per
-// second.
+// rates joins the bins to the given width, and returns what each panel draws for
+// them.
 func (t *Timeline) rates(width time.Duration) (starts []flow.Time, rates [][]float64) {
 	rates = make([][]float64, len(t.Panels))
 	for b, start := range t.Starts {
@@ -91,29 +91,21 @@ func (t *Timeline) rates(width time.Duration) (starts []flow.Time, rates [][]flo
 			}
 		}
 		for i, p := range t.Panels {
-			if finite(p.Totals[b]) {
-				rates[i][len(starts)-1] += p.Totals[b] / width.Seconds()
+			if v := p.Totals[b]; finite(v) {
+				if !p.PerBin {
+					v /= width.Seconds()
+				}
+				rates[i][len(starts)-1] += v
 			}
 		}
 	}
 	return starts, rates
 }
 
-func (p *Panel) text(rate float64) string {
-	text := human.Short(rate) + " " + p.Unit
-	if p.Unit == "bit/s" {
-		text = human.BitRate(rate)
-	}
-	if p.Estimated {
-		return "~" + text
-	}
-	return text
-}
-
 func (c *canvas) panel(axis *timeAxis, p Panel, starts []flow.Time, rates []float64, base float64, colour int) {
 	peak := slices.Max(rates)
 	s := linearScale(0, peak, 3)
-	c.put(`<text class="heading" y="%v">%v <tspan>peak %v</tspan></text>`, base-panelHeight-9, p.Title, p.text(peak))
+	c.put(`<text class="heading" y="%v">%v <tspan>peak %v</tspan></text>`, base-panelHeight-9, p.Title, p.Format(peak))
 	for _, v := range s.ticks {
 		c.gridLine(base-panelHeight*s.at(v), human.Short(v))
 	}
@@ -148,7 +140,7 @@ func (c *canvas) breaks(axis *timeAxis, base float64) {
 }
 
 func (a *timeAxis) footnote() string {
-	text := fmt.Sprintf("Means over bins of %s. Times are UTC.", human.Duration(a.width))
+	text := fmt.Sprintf("Bins of %s. Times are UTC.", human.Duration(a.width))
 	var silences []string
 	for i, next := range a.segments[1:] {
 		end := a.segments[i].to

@@ -166,15 +166,26 @@ func (r *Report) findingFacts(f *detect.Finding) []page.Fact {
 func (r *Report) timelineChart() template.HTML {
 	line := &r.timeline
 	c := chart.Timeline{Width: line.width, Starts: line.starts}
-	bits := slices.Clone(line.counts[flow.Bytes])
-	for i := range bits {
-		bits[i] *= 8
+	add := func(title string, totals []float64, perBin, exact bool, format func(float64) string) {
+		if totals != nil {
+			c.Panels = append(c.Panels, chart.Panel{
+				Title: title, Totals: totals, PerBin: perBin, Format: func(v float64) string { return mark(format(v), exact) },
+			})
+		}
 	}
-	c.Panels = slices.DeleteFunc([]chart.Panel{
-		{Title: "Packets", Unit: "packets/s", Totals: line.counts[flow.Packets], Estimated: !line.exact},
-		{Title: "Bytes", Unit: "bit/s", Totals: bits, Estimated: !line.exact},
-		{Title: "New flows", Unit: "flows/s", Totals: line.counts[flow.Flows], Estimated: !exactTable(&r.Table.Meta)},
-	}, func(p chart.Panel) bool { return p.Totals == nil })
+	exact := exactTable(&r.Table.Meta)
+	if line.lumped { // a whole flow in one bin has no rate
+		add("Packets", line.counts[flow.Packets], true, exact, func(v float64) string { return human.Compact(v) + " packets a bin" })
+		add("Bytes", line.counts[flow.Bytes], true, exact, func(v float64) string { return human.Bytes(v) + " a bin" })
+	} else {
+		bits := slices.Clone(line.counts[flow.Bytes])
+		for i := range bits {
+			bits[i] *= 8
+		}
+		add("Packets", line.counts[flow.Packets], false, line.exact, human.PacketRate)
+		add("Bytes", bits, false, line.exact, human.BitRate)
+	}
+	add("New flows", line.counts[flow.Flows], false, exact, func(v float64) string { return human.Short(v) + " flows/s" })
 	for i := range r.Findings[:min(len(r.Findings), markedFindings)] {
 		if f := &r.Findings[i]; f.Start != flow.NoTime {
 			c.Marks = append(c.Marks, chart.Mark{

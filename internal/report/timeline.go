@@ -18,7 +18,9 @@ type timeline struct {
 	counts [3][]float64
 	// exact is set if packets and bytes were counted as they came.
 	exact bool
-	notes []string
+	// lumped is set if all of a flow counts at its start.
+	lumped bool
+	notes  []string
 }
 
 func newTimeline(t *flow.Table) timeline {
@@ -61,9 +63,9 @@ func newTimeline(t *flow.Table) timeline {
 		}
 	}
 
-	lumped := fromRows || fromRecords(meta)
-	line.exact = !lumped && rate == 1
-	if lumped {
+	line.lumped = fromRows || fromRecords(meta)
+	line.exact = !line.lumped && rate == 1
+	if line.lumped {
 		line.notes = append(line.notes, "The timeline comes from flow records: all of a flow counts at its start, so a long transfer shows as a spike.")
 	}
 	if !fromRows && timed < meta.Input.Packets {
