@@ -78,5 +78,10 @@ bench: build
 	-@$(MAKE) -s .venv/bench/installed
 	go run ./internal/bench $(BENCH)
 
+# The tables of docs/accuracy.md. ONLY names experiments: make reproduce ONLY=s3.
+.PHONY: reproduce
+reproduce:
+	go run ./internal/reproduce $(ONLY)
+
 clean:
 	rm -rf bin dist .cache .venv
