@@ -32,7 +32,7 @@ func (f *keyFlags) mapper(cmd *cobra.Command, a *app) (*anonymize.Mapper, uint64
 	case f.file == "":
 		return nil, sampling.DefaultSeed, nil
 	}
-	key, err := readKey(f.file)
+	key, err := a.readKey(f.file)
 	if err != nil {
 		return nil, 0, err
 	}
@@ -46,6 +46,15 @@ func (f *keyFlags) mapper(cmd *cobra.Command, a *app) (*anonymize.Mapper, uint64
 
 // maxKeyFile is far more than any key file holds.
 const maxKeyFile = 4096
+
+// readKey also warns of a file that is not kept secret.
+func (a *app) readKey(path string) (anonymize.Key, error) {
+	key, err := readKey(path)
+	if info, missing := os.Stat(path); err == nil && missing == nil && readableByOthers(info) {
+		a.warnf("%s: every user of this machine can read the key; run chmod 600 on it", path)
+	}
+	return key, err
+}
 
 func readKey(path string) (anonymize.Key, error) {
 	file, err := os.Open(path)

@@ -34,6 +34,8 @@ type Source struct {
 	Compression string
 	// Partition holds the columns that a part file's folders stand for.
 	Partition map[string]string
+	// Info is what the start of a Log or Table says of it.
+	Info table.Info
 	// NotFlows says why a Frame is not a flow table.
 	NotFlows error
 
@@ -114,7 +116,7 @@ func (s *Source) identify(frames bool) error {
 		return err
 	}
 	defer r.Close()
-	s.Kind = Table
+	s.Kind, s.Info = Table, r.Info()
 	if r.Info().Log {
 		s.Kind = Log
 	}

@@ -1,0 +1,17 @@
+//go:build !windows
+
+package main
+
+import (
+	"io/fs"
+	"os"
+)
+
+// createPrivate creates a new file that only its owner can read.
+func createPrivate(path string) (*os.File, error) {
+	return os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+}
+
+func readableByOthers(info fs.FileInfo) bool {
+	return info.Mode().IsRegular() && info.Mode().Perm()&0o004 != 0
+}
