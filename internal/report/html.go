@@ -129,7 +129,7 @@ func (r *Report) findingFacts(f *detect.Finding) []page.Fact {
 		switch {
 		case n <= 1:
 			return ""
-		case exact:
+		case exactTable(&r.Table.Meta):
 			return human.Count(n) + " addresses"
 		}
 		return "at least " + human.Count(n) + " addresses"
