@@ -1,10 +1,10 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
-	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -13,9 +13,6 @@ import (
 	"github.com/flowsift/flowsift/internal/human"
 	"github.com/flowsift/flowsift/internal/input"
 )
-
-// extraColumns are the values of --with.
-var extraColumns = []string{"community_id", "ip_bytes"}
 
 // flowOutputFlags are outputFlags for a flow table.
 type flowOutputFlags struct {
@@ -30,16 +27,12 @@ func (f *flowOutputFlags) register(cmd *cobra.Command) {
 
 func registerWith(cmd *cobra.Command, with *[]string) {
 	cmd.Flags().StringSliceVar(with, "with", nil, "add `columns` to the flow table: community_id, ip_bytes")
-	completeWith(cmd, "with", extraColumns...)
+	completeWith(cmd, "with", "community_id", "ip_bytes")
 }
 
-func checkWith(with []string) error {
-	for _, name := range with {
-		if !slices.Contains(extraColumns, name) {
-			return usagef("unknown --with %q; use community_id or ip_bytes", name)
-		}
-	}
-	return nil
+// checkWith checks --with against --key, which may be nil.
+func checkWith(with []string, key *flow.KeySpec) error {
+	return usage(table.WriteOptions{With: with}.Check(*cmp.Or(key, new(flow.KeySpec))))
 }
 
 func (f *flowOutputFlags) check(a *app) error {
@@ -50,7 +43,7 @@ func (f *flowOutputFlags) check(a *app) error {
 	if err != nil {
 		return err
 	}
-	return checkWith(f.with)
+	return checkWith(f.with, nil)
 }
 
 func (f *flowOutputFlags) open(a *app, inputs *input.Set) (*flowOutput, error) {
@@ -62,6 +55,10 @@ func (f *flowOutputFlags) open(a *app, inputs *input.Set) (*flowOutput, error) {
 type flowOutput struct {
 	*output
 	options table.WriteOptions
+	// live is set if epochs must go out as they end. Otherwise the first is held
+	// back: if it is the only one, an Arrow stream can open with final metadata.
+	live    bool
+	held    *flow.Table
 	writer  *table.Writer
 	begun   bool
 	rows    int64
@@ -81,20 +78,30 @@ func (o *flowOutput) writeEpoch(t *flow.Table) (err error) {
 	if o.format == forPeople {
 		return o.a.terminal().Flows(t.Rows, &t.Meta, first)
 	}
-	if first {
+	if first && !o.live {
+		o.held = t
+		return nil
+	}
+	if o.writer == nil {
 		if o.writer, err = table.NewWriter(o, o.format, &t.Meta, o.options); err != nil {
 			return err
 		}
 	}
-	return o.writer.Write(t.Rows)
+	if held := o.held; held != nil {
+		o.held, err = nil, o.writer.Write(held.Rows)
+	}
+	return cmp.Or(err, o.writer.Write(t.Rows))
 }
 
 // finish ends the table with its final metadata, and commits it.
-func (o *flowOutput) finish(ctx context.Context, meta *flow.Meta) error {
-	if o.writer != nil {
-		if err := o.writer.Close(meta); err != nil {
-			return err
-		}
+func (o *flowOutput) finish(ctx context.Context, meta *flow.Meta) (err error) {
+	if o.held != nil {
+		err = table.Write(o, o.format, &flow.Table{Meta: *meta, Rows: o.held.Rows}, o.options)
+	} else if o.writer != nil {
+		err = o.writer.Close(meta)
+	}
+	if err != nil {
+		return err
 	}
 	holds := human.Plural(o.rows, "row")
 	switch {

@@ -41,12 +41,16 @@ converted.`,
 				return err
 			}
 			defer job.Inputs.Close()
+			if err := checkWith(to.with, job.Key); err != nil {
+				return err
+			}
 			job.Interval, job.Resample = length, true
 			out, err := to.open(a, job.Inputs)
 			if err != nil {
 				return err
 			}
 			defer out.abort()
+			out.live = length > 0
 			meta, err := job.Sample(cmd.Context(), pipeline.Output{Epoch: out.writeEpoch, Forgetful: out.dropsMetadata()})
 			if err == nil {
 				err = out.finish(cmd.Context(), meta)

@@ -70,6 +70,9 @@ func (a *app) triage(cmd *cobra.Command, paths []string, f *triageFlags) error {
 		return err
 	}
 	defer job.Inputs.Close()
+	if err := checkWith(f.with, job.Key); err != nil {
+		return err
+	}
 	var dir *outfile.Dir
 	if f.dir != "" {
 		if dir, err = createDir(f.dir, job.Inputs, report.FileNames()); err != nil {
@@ -137,7 +140,7 @@ func (f *triageFlags) check(a *app) (format table.Format, options report.Options
 		}
 		failOn = &severity
 	}
-	return format, report.Options{Thresholds: &thresholds, With: f.with}, failOn, checkWith(f.with)
+	return format, report.Options{Thresholds: &thresholds, With: f.with}, failOn, checkWith(f.with, nil)
 }
 
 // readBaseline samples the quiet period as job will the input, but for the time

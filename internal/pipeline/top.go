@@ -23,6 +23,9 @@ func (j *Job) Top(ctx context.Context, cfg detect.TopConfig) (*detect.Hitters, *
 		if err != nil {
 			return nil, nil, err
 		}
+		if err := (&Selection{Key: cfg.Key}).fits(j.Inputs.Sources[0].Name, t.Meta.Key); err != nil {
+			return nil, nil, err
+		}
 		hitters, err := detect.Top(t, cfg)
 		return hitters, &t.Meta, err
 	}
