@@ -103,7 +103,7 @@ func (r *Report) clustersSection() page.Section {
 		}
 		t.Footer = make([]page.Cell, len(t.Columns))
 		t.Footer[1], t.Footer[3] = shareCell(res.Remainder.Share, exact), page.Text("in no cluster")
-		s.Body, notes = []template.HTML{withRanges(t, !exact)}, append(boundsNote(meta, "Ranges are"), notes...)
+		s.Body, notes = []template.HTML{withRanges(t, !exact)}, append(boundsNote(meta, false, "Ranges are"), notes...)
 	} else if res != nil {
 		s.Intro = "No cluster stands out."
 	}
@@ -133,6 +133,9 @@ func (r *Report) hittersSection() page.Section {
 			}))
 		}
 		s.Body = []template.HTML{withRanges(t, ranges)}
+		if ranges {
+			notes = append(boundsNote(meta, true, "Ranges are"), notes...)
+		}
 	}
 	s.Body = append(s.Body, page.Notes(notes...))
 	return s

@@ -31,7 +31,7 @@ func sizesSummary(d *detect.Distribution, exact bool) string {
 	if !exact {
 		largest = "largest seen "
 	}
-	return join(", ", "median "+size(quantile(d, 0.5)), "mean "+mark(human.Number(d.Mean), exact),
+	return join(", ", "median "+size(quantile(d, 0.5)), "mean "+mark(human.Short(d.Mean), exact),
 		"99% up to "+size(quantile(d, 0.99)), largest+size(d.Rows[len(d.Rows)-1].Size))
 }
 

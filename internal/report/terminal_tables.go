@@ -107,21 +107,22 @@ func margin(v, low, high float64, format func(float64) string) string {
 	return "±" + format(max(high-v, v-low))
 }
 
-// boundsNote says what a table's intervals are, after the given subject.
-func boundsNote(meta *flow.Meta, subject string) []string {
+// boundsNote says what a table's intervals are, after the given subject. Those of
+// single flows are sure bounds, unless packets were sampled.
+func boundsNote(meta *flow.Meta, single bool, subject string) []string {
 	switch {
 	case exactTable(meta):
 		return nil
-	case meta.Design == flow.LargeFlows:
+	case meta.InputRate <= 1 && (meta.Design == flow.LargeFlows || single && meta.Design == flow.FlowSample):
 		return []string{subject + " the method's bounds."}
 	}
 	return []string{subject + " 95% intervals."}
 }
 
 // results prints a command's table, and returns notes on its columns.
-func (s *screen) results(g *grid, meta *flow.Meta) (notes []string) {
+func (s *screen) results(g *grid, meta *flow.Meta, single bool) (notes []string) {
 	if i := slices.IndexFunc(g.columns, func(c column) bool { return c.name == marginName }); g.widths(false)[i] > 0 {
-		notes = boundsNote(meta, "Margins cover")
+		notes = boundsNote(meta, single, "Margins cover")
 	}
 	if hidden := slices.DeleteFunc(s.grid(g), func(name string) bool { return name == "rank" }); len(hidden) > 0 {
 		notes = append(notes, "A wider screen or --format csv also shows "+human.List(hidden)+".")
@@ -169,7 +170,7 @@ func (t Terminal) Clusters(res *mining.Result, meta *flow.Meta) error {
 			sizeCell(c.Flows.Value, flow.Flows, exact), sizeCell(c.Packets.Value, flow.Packets, exact), sizeCell(c.Bytes.Value, flow.Bytes, exact),
 		}, trafficCells(c.Pattern)...)...)
 	}
-	notes := s.results(g, meta)
+	notes := s.results(g, meta, false)
 	if residual {
 		s.prose(plain, mark(human.Share(res.Remainder.Share), exact)+` is in no cluster. "alone" leaves out what a narrower cluster explains.`)
 	}
@@ -192,7 +193,7 @@ func hittersGrid(h *detect.Hitters, meta *flow.Meta) *grid {
 	sizes := sizeColumns(h.By)
 	sizes[h.By].spare = 0
 	sizes = slices.Insert(sizes, int(h.By)+1, column{name: marginName, right: true, style: dim})
-	g := &grid{columns: slices.Concat([]column{{name: "rank", right: true, spare: 6}, {name: "share", right: true, spare: 1}}, sizes, keyColumns(h.Key))}
+	g := &grid{columns: slices.Concat([]column{{name: "rank", right: true, spare: 6}, {name: "share", right: true}}, sizes, keyColumns(h.Key))}
 	for i := range h.Rows {
 		row := &h.Rows[i]
 		exact, size := hitterIsExact(h, row, meta), row.Size
@@ -217,7 +218,7 @@ func (t Terminal) Hitters(h *detect.Hitters, meta *flow.Meta) error {
 		s.heading("No heavy hitters by "+h.By.String(), explanation)
 	} else {
 		s.heading("Heavy hitters by "+h.By.String(), explanation)
-		notes = s.results(hittersGrid(h, meta), meta)
+		notes = s.results(hittersGrid(h, meta), meta, singleFlows(h, meta))
 	}
 	s.caveats(meta, append(notes, h.Notes...))
 	return s.flush()

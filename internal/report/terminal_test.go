@@ -156,6 +156,9 @@ func TestSampledResultsHaveMargins(t *testing.T) {
 	if got := len(regexp.MustCompile(`~[\d.]+% +±[\d.]+%`).FindAllString(text, -1)); got == 0 || got != len(clusters.Clusters) {
 		t.Errorf("%d of %d shares are marked and have a margin:\n%s", got, len(clusters.Clusters), text)
 	}
+	if got := amount(0.3, flow.Flows, false); got != "<1" {
+		t.Errorf("a third of a flow is %q", got)
+	}
 	nan := math.NaN()
 	for want, v := range map[string][3]float64{
 		"": {5, 5, 5}, "+2": {5, 5, 7}, "-1": {5, 4, 5}, "±3": {5, 4, 8}, "or more": {5, 5, nan}, "n/a": {5, nan, nan},

@@ -34,6 +34,8 @@ func amount(v float64, m flow.Measure, exact bool) string {
 		return mark(human.Bytes(v), exact)
 	case exact:
 		return human.Whole(v)
+	case v > 0 && v < 0.5:
+		return "<1"
 	}
 	return mark(human.Round(v, 3), false)
 }
