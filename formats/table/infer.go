@@ -243,6 +243,9 @@ func (d *decoder) rowNotices() (notices []string) {
 	for _, r := range []role{packets, volume} {
 		add(!d.log && d.values[r] > 0 && d.values[r] < d.rows, "%d rows have no %s, which count as 0", d.rows-d.values[r], baseFields[r].Name)
 	}
+	for r := estFlows; r <= estBytes; r++ {
+		add(d.stored == nil && d.values[r] > 0 && d.values[r] < d.rows, "%d rows have no %s, so that cannot be added up", d.rows-d.values[r], baseFields[r].Name)
+	}
 	add(d.seen.emptyPorts > 0, "%d empty ports count as port 0", d.seen.emptyPorts)
 	add(d.seen.packetless > 0, "%d flows have bytes but no packets, and count as one packet each", d.seen.packetless)
 	add(d.style.Rounded, "some counts are rounded, such as 1.2 M; nfdump -N prints them in full")

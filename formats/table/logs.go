@@ -84,6 +84,8 @@ func (d *decoder) checkLogKey(k *keyColumns, i int) bool {
 	}
 	if d.inKey[proto] && k.protos[i] == missing {
 		d.fail(proto, i, errEmptyKey)
+	} else if flow.HasPorts(uint8(k.protos[i])) {
+		d.seen.emptyPorts += one(d.inKey[srcPort] && k.srcPorts[i] == missing) + one(d.inKey[dstPort] && k.dstPorts[i] == missing)
 	}
 	return i < d.good
 }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/flowsift/flowsift/formats/table/internal/column"
@@ -27,11 +26,14 @@ type delimited struct {
 	zeek                bool
 	unset, empty, title string
 
+	header []string
 	fields []column.Field
 	wanted []bool
-	// tail counts the lines of nfdump's summary that may still come.
-	tail int
+	// nfdump's summary is under the column at lead, wherever that was moved. tail
+	// counts its lines that may still come.
+	lead, tail int
 
+	row      []byte
 	cells    [][]byte
 	unquoted []byte
 }
@@ -43,7 +45,7 @@ func (d *delimited) findHeader() error {
 		if err != nil {
 			break
 		}
-		if bytes.HasPrefix(line, []byte("#separator")) || bytes.HasPrefix(line, []byte("#fields\t")) {
+		if isZeekHeader(line) {
 			d.in.rest, d.in.line = d.in.rest[from:], n
 			d.zeek, d.known, d.separator, d.unset, d.empty = true, true, '\t', "-", "(empty)"
 			return nil
@@ -104,10 +106,11 @@ func (d *delimited) names() []string {
 }
 
 func (d *delimited) setFields(names []string) {
-	d.fields, d.wanted = make([]column.Field, len(names)), make([]bool, len(names))
+	d.header, d.fields, d.wanted = names, make([]column.Field, len(names)), make([]bool, len(names))
 	for i, name := range names {
 		d.fields[i], d.wanted[i] = column.Field{Name: name}, d.options.Want(name)
 	}
+	d.lead = max(slices.IndexFunc(names, func(name string) bool { return strings.EqualFold(name, "ts") }), 0)
 }
 
 func (d *delimited) start(b *column.Batch) {
@@ -129,12 +132,12 @@ func (d *delimited) split(row []byte) error {
 	for len(row) > 0 && (row[len(row)-1] == '\r' || row[len(row)-1] == 0x1a) { // 0x1a ends a DOS file
 		row = row[:len(row)-1]
 	}
-	d.cells, d.unquoted = d.cells[:0], slices.Grow(d.unquoted[:0], len(row))
+	d.row, d.cells, d.unquoted = row, d.cells[:0], slices.Grow(d.unquoted[:0], len(row))
 	for i := 0; len(d.cells) < column.MaxColumns; i++ {
 		for i < len(row) && row[i] == ' ' {
 			i++
 		}
-		quoted, first := i < len(row) && row[i] == '"' && !d.zeek, len(d.unquoted)
+		quoted, first := i < len(row) && row[i] == '"' && (!d.zeek || d.isQuoted(row[i:])), len(d.unquoted)
 		if quoted {
 			for i++; ; i++ {
 				n := bytes.IndexByte(row[i:], '"')
@@ -165,6 +168,13 @@ func (d *delimited) split(row []byte) error {
 		}
 	}
 	return errManyCells
+}
+
+// isQuoted reports whether the cell that starts rest also ends in a quote. Zeek does
+// not quote, but a program that saves its log again may.
+func (d *delimited) isQuoted(rest []byte) bool {
+	inner, after, closed := bytes.Cut(rest[1:], []byte{'"'})
+	return closed && (len(after) == 0 || after[0] == d.separator) && bytes.IndexByte(inner, '\t') < 0
 }
 
 // nextRow sets d.cells from the next line, or lines if a quoted cell spans them.
@@ -244,86 +254,3 @@ func blank(cells [][]byte) bool {
 	return !slices.ContainsFunc(cells, func(cell []byte) bool { return len(bytes.TrimSpace(cell)) > 0 })
 }
 
-// notData deals with empty rows, comments, totals, nfdump's summary, and the
-// headers within files that were joined.
-func (d *delimited) notData() (skip bool, err error) {
-	first := d.cells[0]
-	if startsWithDigit(first) && d.tail == 0 {
-		return false, nil
-	}
-	first = bytes.TrimPrefix(first, []byte(bom))
-	switch {
-	case blank(d.cells):
-		return true, nil
-	case d.zeek:
-		if !bytes.HasPrefix(first, []byte("#")) {
-			return false, nil
-		}
-		return true, d.directive(string(first))
-	case !d.known:
-		return false, nil
-	case d.tail == 2 && strings.EqualFold(string(first), "flows"), d.tail == 1:
-		d.tail--
-		return true, nil
-	}
-	if d.tail = 0; len(d.cells) == len(d.fields) && slices.ContainsFunc(d.cells, startsWithDigit) && !isAside(first) {
-		return false, nil
-	}
-	if names := d.names(); d.options.IsHeader(names) {
-		if slices.EqualFunc(names, d.fields, func(name string, f column.Field) bool { return name == f.Name }) {
-			return true, nil
-		}
-		d.setFields(names)
-		return true, errNewFields
-	}
-	if strings.EqualFold(string(first), "summary") && blank(d.cells[1:]) {
-		d.tail = 2
-		return true, nil
-	}
-	return isAside(first), nil
-}
-
-func startsWithDigit(cell []byte) bool { return len(cell) > 0 && cell[0] >= '0' && cell[0] <= '9' }
-
-// isAside reports whether a row's first cell marks a comment or a total.
-func isAside(first []byte) bool {
-	for _, word := range []string{"total", "totals", "sum", "grand total", noFlows} {
-		if len(first) == len(word) && strings.EqualFold(string(first), word) {
-			return true
-		}
-	}
-	return len(first) > 0 && first[0] == '#'
-}
-
-// directive obeys a header line of a Zeek log.
-func (d *delimited) directive(first string) error {
-	value := ""
-	if len(d.cells) > 1 {
-		value = string(d.cells[1])
-	}
-	if rest, ok := strings.CutPrefix(first, "#separator"); ok {
-		if rest = strings.TrimSpace(rest); rest != "" {
-			value = rest
-		}
-		if unescaped, err := strconv.Unquote(`"` + value + `"`); err == nil {
-			value = unescaped
-		}
-		if len(value) > 1 {
-			return fmt.Errorf("the separator %.20q is longer than one byte; have Zeek write tabs or JSON", value)
-		} else if value != "" {
-			d.separator = value[0]
-		}
-	}
-	switch first {
-	case "#unset_field":
-		d.unset = value
-	case "#empty_field":
-		d.empty = value
-	case "#path":
-		d.title = value
-	case "#fields":
-		d.setFields(d.names()[1:])
-		return errNewFields
-	}
-	return nil
-}
