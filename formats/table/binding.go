@@ -28,6 +28,13 @@ func (b *binding) has(rs ...role) bool {
 
 func (b *binding) hasEstimates() bool { return b.has(estFlows) || b.has(estPackets) || b.has(estBytes) }
 
+// hasBounds needs only one column, as some programs leave out those that are null.
+func (b *binding) hasBounds() bool {
+	return b.has(packetsLow) || b.has(packetsHigh) || b.has(bytesLow) || b.has(bytesHigh)
+}
+
+func (b *binding) hasStrata() bool { return b.has(inSample, inHeavy, heavyPackets, heavyBytes) }
+
 func (b *binding) name(r role) string { return b.fields[b.at[r]].Name }
 
 func fieldNames(fields []column.Field) []string {

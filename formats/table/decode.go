@@ -52,7 +52,7 @@ func (d *decoder) rebind(b *column.Batch) error {
 	if errors.Is(err, ErrNotFlows) && d.source.isJSON() && next.exporter == "" && next.names.kind() == "" {
 		err = fmt.Errorf("%w; %s", err, text.RowsHint)
 	} else if err == nil && d.binding != nil && (d.log != next.log || d.hasEstimates() != next.hasEstimates() ||
-		d.has(inHeavy) != next.has(inHeavy) || d.has(packetsLow) != next.has(packetsLow)) {
+		d.hasStrata() != next.hasStrata() || d.hasBounds() != next.hasBounds()) {
 		err = errMixed
 	}
 	if err != nil && d.binding != nil && len(b.Lines) > 0 {
@@ -251,9 +251,6 @@ func (d *decoder) appendTable(dst []flow.Record) []flow.Record {
 	}
 	return dst
 }
-
-func (b *binding) hasBounds() bool { return b.has(packetsLow, packetsHigh, bytesLow, bytesHigh) }
-func (b *binding) hasStrata() bool { return b.has(inSample, inHeavy, heavyPackets, heavyBytes) }
 
 // takenAsExact reports whether each row stands for itself alone. A sample that has
 // kept its metadata and lost its estimates does not.

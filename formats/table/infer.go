@@ -19,6 +19,7 @@ type evidence struct {
 	content content
 
 	scaled bool // a row stands for more than was counted for it
+	loose  bool // a row's bounds do not meet
 	// The least and the greatest est_packets over packets, or 0 if no row has both.
 	minRatio, maxRatio float64
 	// fraction is the sum of est_packets modulo 1, in units of 2⁻⁶⁴.
@@ -52,6 +53,7 @@ func (e *evidence) addRows(rows []flow.Record, s *stored) {
 		r := &rows[i]
 		pkts := float64(r.Packets)
 		e.scaled = e.scaled || differs(r.EstFlows, 1) || differs(r.EstPackets, pkts) || differs(r.EstBytes, float64(r.Bytes))
+		e.loose = e.loose || r.PacketsLow != r.PacketsHigh || r.BytesLow != r.BytesHigh
 		if r.EstPackets > 0 && pkts > 0 {
 			e.addRatio(r.EstPackets / pkts)
 			e.fraction += uint64(int64((r.EstPackets-math.Floor(r.EstPackets))*(1<<62))) << 2
@@ -82,7 +84,7 @@ func (e *evidence) merge(o *evidence) bool {
 	}
 	e.content.Rows += o.content.Rows
 	e.content.Checksum += o.content.Checksum
-	e.scaled = e.scaled || o.scaled
+	e.scaled, e.loose = e.scaled || o.scaled, e.loose || o.loose
 	e.addRatio(o.minRatio)
 	e.addRatio(o.maxRatio)
 	e.fraction += o.fraction
@@ -164,7 +166,7 @@ func (d *decoder) inferred() flow.Meta {
 	switch {
 	case m.Bounds && !m.Strata:
 		m.Design = flow.LargeFlows
-	case countsFlows && d.values[estFlows] == d.rows && !e.scaled:
+	case countsFlows && d.values[estFlows] == d.rows && !e.scaled && !e.loose:
 	case countsFlows, m.Strata && e.scaled, !d.has(estFlows) && e.scaled:
 		m.Design = flow.FlowSample
 	case e.minRatio > 1.000001:
@@ -229,6 +231,8 @@ func (d *decoder) designNotices(m *flow.Meta) []string {
 		return []string{"it has no est_ columns, so it is taken as exact, with each row one whole flow"}
 	case m.Design == flow.LargeFlows:
 		return []string{"it has no metadata and seems to hold only large flows, so shares are of its rows and not of all traffic"}
+	case m.Design == flow.PacketSample:
+		return []string{"it has no metadata and seems to be a sample of packets; if its flows were sampled too, its intervals are too narrow"}
 	}
 	return nil
 }

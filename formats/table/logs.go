@@ -175,8 +175,6 @@ func (d *decoder) directions(k flow.Key, kind, code int64) (forward, reverse flo
 		k.DstPort = k.SrcPort<<8 | k.DstPort&0xff
 	case kind > 0 || code > 0:
 		k.DstPort = uint16(kind)<<8 | uint16(uint8(code))
-	case k.DstPort == 0 && k.SrcPort > 255:
-		k.DstPort = k.SrcPort // some routers export type and code there
 	}
 	k.SrcPort = 0
 	reverse = k

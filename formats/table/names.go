@@ -156,6 +156,7 @@ func (s nameSet) kind() string {
 		{"flow_sizes", "size flows ccdf"},
 		{"timeline", "start seconds estnewflows"},
 		{"findings", "kind severity title"},
+		{"ranks", "ranking rank samplerank"},
 		{"comparison", "method memorybytes clustersfound"},
 	} {
 		if s.all(k[1]) {

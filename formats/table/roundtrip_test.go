@@ -41,7 +41,8 @@ func TestRoundTrip(t *testing.T) {
 				}
 				got, info := readAll(t, data)
 				sameRows(t, got.Rows, want.Rows)
-				if info.Format != f || info.Log || info.HasMeta != hasMetadata(f) || info.Rows != int64(len(want.Rows)) || len(info.Notices)+len(info.Extra) > 0 {
+				if info.Format != f || info.Log || info.HasMeta != hasMetadata(f) || info.Rows != int64(len(want.Rows)) || len(info.Extra) > 0 ||
+					(len(info.Notices) > 0) != (want == unknown && !hasMetadata(f)) {
 					t.Errorf("info is %+v", info)
 				}
 				meta := want.Meta

@@ -21,8 +21,10 @@ func Detect(head []byte) bool {
 		return true
 	}
 	r, err := text.NewReader(bytes.NewReader(head), textOptions(func(string) bool { return false }))
-	if err != nil || r.Known {
-		return err == nil
+	if err != nil { // JSON that is stored by column does not end within head
+		return bytes.Contains(head, []byte(`":`))
+	} else if r.Known {
+		return true
 	}
 	var b column.Batch
 	err = r.Next(&b)

@@ -253,4 +253,3 @@ func (d *delimited) checkWidth(ended bool) error {
 func blank(cells [][]byte) bool {
 	return !slices.ContainsFunc(cells, func(cell []byte) bool { return len(bytes.TrimSpace(cell)) > 0 })
 }
-

@@ -55,6 +55,14 @@ func NewReader(r io.Reader, o Options) (*Reader, error) {
 		if tr.Style = JSONLines; first == '[' {
 			tr.Style = JSONArray
 		}
+		if in.holdsColumns() {
+			rows, err := transpose(in)
+			if err != nil {
+				return nil, err
+			}
+			in = newInput(rows)
+			tr.in, tr.Style = in, JSONArray
+		}
 		tr.rows = &objects{in: in, want: o.Want, index: map[string]int{}}
 		return tr, nil
 	}
