@@ -16,6 +16,8 @@ type decoder struct {
 	converter
 	source *source
 	stored *stored // nil without metadata
+	// anonymized is kept even where the other metadata is not.
+	anonymized *flow.Anonymization
 	// inKey says, for srcIP to proto, whether the table's key has it. The first
 	// batch decides.
 	inKey [proto + 1]bool
@@ -34,7 +36,11 @@ func newDecoder(s *source, o ReadOptions) (*decoder, error) {
 		return d, err
 	} else if kind := d.stored.Kind; kind != "" && kind != kindFlows {
 		return nil, notFlows(kind)
-	} else if d.stored.Meta == nil {
+	}
+	if d.stored.Meta != nil {
+		d.anonymized = d.stored.Anonymized
+	}
+	if !d.stored.describesRows() {
 		d.stored = nil
 	}
 	return d, nil
@@ -149,12 +155,12 @@ type keyColumns struct {
 	srcPorts, dstPorts, protos []int64
 }
 
-func (k *keyColumns) key(i int) flow.Key {
+// get sets the fields one by one: a Key built whole and then copied stalls the
+// processor, whose wide loads wait for the narrow stores.
+func (k *keyColumns) get(i int, key *flow.Key) {
 	src, dst := &k.src[i], &k.dst[i]
-	return flow.Key{
-		Src: src.Addr, Dst: dst.Addr, IPv6: src.IPv6 || dst.IPv6,
-		SrcPort: uint16(k.srcPorts[i]), DstPort: uint16(k.dstPorts[i]), Proto: uint8(k.protos[i]),
-	}
+	key.Src, key.Dst, key.IPv6 = src.Addr, dst.Addr, src.IPv6 || dst.IPv6
+	key.SrcPort, key.DstPort, key.Proto = uint16(k.srcPorts[i]), uint16(k.dstPorts[i]), uint8(k.protos[i])
 }
 
 var (
@@ -223,7 +229,7 @@ func (d *decoder) appendTable(dst []flow.Record) []flow.Record {
 	rows := column.Extend(&dst, d.good)
 	for i := range rows {
 		r := &rows[i]
-		r.Key = k.key(i)
+		k.get(i, &r.Key)
 		r.Packets, r.Bytes, r.Fragments = pkts[i], size[i], frags[i]
 		r.First, r.Last, r.Epoch = flow.Time(first[i]), flow.Time(last[i]), flow.Time(epoch[i])
 		r.TCPFlags, r.FirstFlags = uint8(flags[i]), uint8(opening[i])

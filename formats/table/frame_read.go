@@ -165,7 +165,7 @@ func (f *frameReader) finish() error {
 		fr.Kind = kindFlows
 	}
 	switch {
-	case fr.Meta == nil:
+	case s == nil || !s.describesRows():
 	case f.flows != nil:
 		f.flows.stored = s
 		if m, ours, _ := f.flows.describe(true); ours {

@@ -156,7 +156,7 @@ func (d *decoder) unknown() flow.Unknown {
 // inferred returns what the columns alone say.
 func (d *decoder) inferred() flow.Meta {
 	m := flow.Meta{
-		Version: flow.Version, Design: flow.Exact, Input: flow.NewSummary(),
+		Version: flow.Version, Design: flow.Exact, Input: flow.NewSummary(), Anonymized: d.anonymized,
 		Key: d.keySpec(), Unknown: d.unknown(), Bounds: d.hasBounds(), Strata: d.hasStrata(),
 	}
 	if d.log || d.takenAsExact() || d.rows == 0 {

@@ -48,8 +48,8 @@ func (d *decoder) appendLog(dst []flow.Record) []flow.Record {
 		case !d.checkLogKey(&k, i):
 			continue
 		}
-		key := k.key(i)
-		if d.exporter == Zeek {
+		var key flow.Key
+		if k.get(i, &key); d.exporter == Zeek {
 			key.Proto = zeekProto(&key, numbers[i])
 		}
 		out := flow.Counts{

@@ -129,10 +129,12 @@ icmp 10.0.0.1:0 > 10.0.0.2:778 1 56
 icmp6 [::1]:0 > [::2]:32768 1 64
 icmp6 [::2]:0 > [::1]:33024 1 64`
 	_, quiet, _ := strings.Cut(nfdumpNew, "\n")
+	marked := readFrame(t, nfdumpNew)
+	marked.Meta = &flow.Meta{Anonymized: &flow.Anonymization{Scheme: "cryptopan"}}
 	indexed := "," + strings.ReplaceAll(strings.TrimSpace(nfdumpOld), "\n", "\n7,")
 	for name, log := range map[string]string{
 		"old": nfdumpOld, "new": nfdumpNew, "json": nfdumpJSON, "quiet": quiet, "with an index": indexed,
-		"rewritten": string(encodeFrame(t, Parquet, readFrame(t, nfdumpNew))),
+		"rewritten": string(encodeFrame(t, Parquet, marked)),
 	} {
 		got, info, err := ReadAll(strings.NewReader(log), name, ReadOptions{Location: time.FixedZone("", 3600)})
 		if err != nil {
@@ -143,6 +145,7 @@ icmp6 [::2]:0 > [::1]:33024 1 64`
 			flags = 0
 		}
 		if brief(got.Rows) != want || info.Format != Nfdump || !info.Log || r.First != testStart-3600e6 || r.Last != r.First+2e6 || r.TCPFlags != flags ||
+			info.HasMeta || (got.Meta.Anonymized != nil) != (name == "rewritten") ||
 			got.Meta.Unknown.TCPFlags == strings.Contains(log, "AP.SF") || (len(info.Notices) > 0) != strings.Contains(log, "1.2 M") {
 			t.Errorf("%s: got\n%s\n%+v\n%+v", name, brief(got.Rows), r.Counts, info)
 		}

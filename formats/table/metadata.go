@@ -58,6 +58,9 @@ func (c *content) add(rows []flow.Record, meta *flow.Meta) {
 	c.Rows += int64(len(rows))
 }
 
+// describesRows is false for a log or bare table that was only marked as anonymized.
+func (s *stored) describesRows() bool { return s.Meta != nil && s.Design != "" }
+
 func (s stored) encode() (string, error) {
 	s.Version = flow.Version
 	text, err := json.Marshal(s)

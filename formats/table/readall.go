@@ -101,7 +101,9 @@ func (r *Reader) readParts() []flow.Record {
 
 // fresh returns a decoder for the same table that has seen no rows.
 func (d *decoder) fresh() decoder {
-	return decoder{converter: converter{binding: d.binding, style: d.style}, source: d.source, stored: d.stored, inKey: d.inKey}
+	c := *d
+	c.converter, c.seen, c.rows = converter{binding: d.binding, style: d.style}, evidence{}, 0
+	return c
 }
 
 func (d *decoder) merge(o *decoder) bool {

@@ -100,7 +100,7 @@ func (r *Reader) finish(err error) {
 	if r.source.stream != nil && r.decoder.stored != nil {
 		if final, bad := decodeStored(r.source.metadata()); bad != nil {
 			err = bad
-		} else if final.Meta != nil {
+		} else if final.describesRows() {
 			r.decoder.stored = final
 		}
 	}

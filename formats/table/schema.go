@@ -125,6 +125,7 @@ func (s *schema) fill(rows []flow.Record, cols []column.Vector) {
 
 func (s *schema) fillBase(rows []flow.Record, c []column.Vector) {
 	_ = c[15]
+	c[0].Data, c[1].Data = slices.Grow(c[0].Data, 16*len(rows)), slices.Grow(c[1].Data, 16*len(rows))
 	for i := range rows {
 		r := &rows[i]
 		c[0].Data = appendAddr(c[0].Data, s.key.Src, r.Src, r.IPv6)

@@ -67,7 +67,7 @@ func (v *Vector) Reset(kind Kind, n int) {
 	case Float64:
 		v.Floats = Resize(v.Floats, n)
 	case String, Bytes, Strings:
-		v.Offsets, v.Lists = append(v.Offsets[:0], 0), append(v.Lists[:0], 0)
+		v.Offsets, v.Lists = append(slices.Grow(v.Offsets[:0], n+1), 0), append(v.Lists[:0], 0)
 	default:
 		v.NullAll()
 	}

@@ -3,6 +3,7 @@ package parquet
 import (
 	"encoding/binary"
 	"math"
+	"slices"
 
 	"github.com/klauspost/compress/zstd"
 	"github.com/parquet-go/parquet-go/encoding/delta"
@@ -36,6 +37,7 @@ type pageEncoder struct {
 	cols               []column.Vector
 	zstd               *zstd.Encoder
 	body, packed, ints []byte
+	pages              []byte
 	levels             []uint8
 	narrow             []int32
 }
@@ -50,13 +52,13 @@ func (e *pageEncoder) encodeStripe(s *stripe, columns, lo, hi int, fill column.F
 		}
 	}
 	fill(lo, hi, e.cols)
-	s.rows, s.data, s.pages = hi-lo, s.data[:0], s.pages[:0]
+	s.rows, s.pages, e.pages = hi-lo, s.pages[:0], slices.Grow(e.pages[:0], 32*(hi-lo))
 	for c := range e.cols {
-		page := pageInfo{start: len(s.data), span: emptySpan}
+		page := pageInfo{start: len(e.pages), span: emptySpan}
 		if err := e.encodeBody(&e.cols[c], &page); err != nil {
 			return err
 		}
-		e.packed = e.zstd.EncodeAll(e.body, e.packed[:0])
+		e.packed = e.zstd.EncodeAll(e.body, slices.Grow(e.packed[:0], len(e.body)/2))
 		header, err := thrift.Marshal(&thrift.CompactProtocol{}, &format.PageHeader{
 			Type: format.DataPage, UncompressedPageSize: int32(len(e.body)), CompressedPageSize: int32(len(e.packed)),
 			DataPageHeader: thrift.New(format.DataPageHeader{
@@ -68,16 +70,17 @@ func (e *pageEncoder) encodeStripe(s *stripe, columns, lo, hi int, fill column.F
 		if err != nil {
 			return err
 		}
-		s.data = append(append(s.data, header...), e.packed...)
-		page.end, page.plainSize = len(s.data), len(header)+len(e.body)
+		e.pages = append(append(e.pages, header...), e.packed...)
+		page.end, page.plainSize = len(e.pages), len(header)+len(e.body)
 		s.pages = append(s.pages, page)
 	}
+	s.data = append(s.data[:0], e.pages...) // grown once, to the size it needs
 	return nil
 }
 
 // encodeBody leaves v's levels and values in e.body. It overwrites v.
 func (e *pageEncoder) encodeBody(v *column.Vector, page *pageInfo) error {
-	e.body = e.body[:0]
+	e.body = slices.Grow(e.body[:0], len(v.Data)+8*v.Len+64)
 	if v.Kind == column.Strings {
 		e.encodeLists(v, page)
 		return nil
