@@ -1,9 +1,11 @@
 package sampling
 
 import (
+	"math/bits"
 	"slices"
 
 	"github.com/flowsift/flowsift/flow"
+	"github.com/flowsift/flowsift/internal/flowmap"
 )
 
 // A Batch is a run of packets on its way through a [Splitter]. Reuse it: it
@@ -13,6 +15,7 @@ type Batch struct {
 
 	hashes []uint64
 	passed []int32 // the packets that the prefilter could not rule out
+	slots  []int32 // for each of those, the cuckoo slot that it would have taken
 	bytes  int64
 	epoch  uint64 // in which it was prepared, from 1; 0 once committed
 }
@@ -38,9 +41,8 @@ type batcher interface {
 	commit(b *Batch)
 }
 
-// window is how many packets have their cache misses overlapped: enough to keep
-// the memory system busy, and few enough to stay in the first-level cache.
-const window = 64
+// window is how many packets have their cache misses overlapped.
+const window = flowmap.Window
 
 // ownBatch is how many packets Add takes at a time.
 const ownBatch = 256
@@ -53,7 +55,7 @@ type splitter struct {
 }
 
 func newSplitter(s *sampler, b batcher) *splitter {
-	own := Batch{hashes: make([]uint64, ownBatch), passed: make([]int32, ownBatch)}
+	own := Batch{hashes: make([]uint64, ownBatch), passed: make([]int32, ownBatch), slots: make([]int32, ownBatch)}
 	return &splitter{sampler: s, batcher: b, own: own, epoch: 1}
 }
 
@@ -68,6 +70,7 @@ func (s *splitter) Add(packets []flow.Packet) {
 func (s *splitter) Prepare(b *Batch) {
 	n := len(b.Packets)
 	b.hashes, b.passed = slices.Grow(b.hashes[:0], n)[:n], slices.Grow(b.passed[:0], n)[:n]
+	b.slots = slices.Grow(b.slots[:0], n)[:n]
 	b.bytes = s.hasher.SumPackets(b.hashes, b.Packets)
 	s.batcher.prefilter(b)
 	b.epoch = s.epoch
@@ -94,10 +97,30 @@ func (s *splitter) Flush() *flow.Table {
 
 // passAll is the prefilter that rules nothing out.
 func (b *Batch) passAll() {
+	clear(b.slots)
 	for i := range b.passed {
 		b.passed[i] = int32(i)
 	}
 }
+
+// addKnown counts those packets of a window that Guess finds in flows, and returns
+// the others as a set of bits. The i-th hash is that of packet at[i].
+func addKnown(flows *flowmap.Map[flow.Counts], packets []flow.Packet, at []int32, hashes []uint64) (others uint64) {
+	var entries [window]uint32
+	likely, _ := flows.Guess(hashes, &entries)
+	others = (1<<len(hashes) - 1) &^ likely
+	for ; likely != 0; likely &= likely - 1 {
+		i := lowestBit(likely)
+		if e, p := flows.At(int(entries[i])), &packets[at[i]]; flowmap.Equal(&e.Key, &p.Key) {
+			e.Value.AddPacket(p)
+		} else {
+			others |= 1 << i
+		}
+	}
+	return others
+}
+
+func lowestBit(set uint64) int { return bits.TrailingZeros64(set) % window }
 
 // oneIf lets a filter's loop advance without a branch, which would be
 // mispredicted about as often as a packet passes.

@@ -21,7 +21,7 @@ const (
 	maxSize   = 100_000_000
 	maxMemory = 16 << 30
 	// fixedBytes covers a sampler's structs, parameters and batch scratch.
-	fixedBytes = 8 << 10
+	fixedBytes = 10 << 10
 )
 
 // A Config chooses a method and its budget.

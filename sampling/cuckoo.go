@@ -2,7 +2,6 @@ package sampling
 
 import (
 	"math"
-	"slices"
 	"sync/atomic"
 
 	"github.com/flowsift/flowsift/flow"
@@ -167,86 +166,6 @@ func (c *cuckoo) settle(hash uint64, first int) {
 
 func (c *cuckoo) drop(hash uint64) {
 	c.dropped, c.leastDropped = true, min(c.leastDropped, hash)
-}
-
-// prefilter rules out the packets that lose in all their slots. Tags only rise,
-// so a stale one merely lets a packet through to commit.
-func (c *cuckoo) prefilter(b *Batch) {
-	if c.paper { // its estimator must see every hash that is dropped
-		b.passAll()
-		return
-	}
-	tags, passed, n := c.tags, b.passed, 0
-	load := func(x uint64) uint32 { return atomic.LoadUint32(&tags[flowhash.Reduce(x, len(tags))]) }
-	if c.k == 3 {
-		for i, hash := range b.hashes {
-			x := flowhash.Next(hash)
-			y := flowhash.Next(x)
-			passed[n] = int32(i)
-			n += oneIf(tagOf(hash) >= min(load(x), load(y), load(flowhash.Next(y))))
-		}
-	} else {
-		for i, hash := range b.hashes {
-			x, weakest := hash, uint32(math.MaxUint32)
-			for range c.k {
-				x = flowhash.Next(x)
-				weakest = min(weakest, load(x))
-			}
-			passed[n] = int32(i)
-			n += oneIf(tagOf(hash) >= weakest)
-		}
-	}
-	b.passed = passed[:n]
-}
-
-func (c *cuckoo) commit(b *Batch) {
-	c.dropped = c.dropped || len(b.passed) < len(b.Packets)
-	c.commitPassed(b, b.passed)
-}
-
-func (c *cuckoo) commitPassed(b *Batch, passed []int32) {
-	for part := range slices.Chunk(passed, window) {
-		var likely [window]uint32
-		c.prefetch(b.hashes, part, &likely)
-		for j, i := range part {
-			p := &b.Packets[i]
-			if entry := int(likely[j]); entry < c.flows.Len() {
-				if e := c.flows.At(entry); flowmap.Equal(&e.Key, &p.Key) {
-					e.Value.AddPacket(p)
-					continue
-				}
-			}
-			counts := p.Counts()
-			c.offer(b.hashes[i], &p.Key, &counts)
-		}
-	}
-}
-
-// prefetch finds for each packet the entry that it most likely belongs to or
-// will push out, and brings that into the cache.
-func (c *cuckoo) prefetch(hashes []uint64, part []int32, likely *[window]uint32) {
-	if c.flows.Len() == 0 {
-		return
-	}
-	tags, entries := c.tags, c.entries
-	for j, i := range part {
-		x, tag := hashes[i], tagOf(hashes[i])
-		first, searching := 0, 1
-		for range c.k {
-			x = flowhash.Next(x)
-			slot := flowhash.Reduce(x, len(tags))
-			hit := searching & oneIf(tags[slot] <= tag)
-			first += slot & -hit
-			searching -= hit
-		}
-		likely[j] = entries[first]
-	}
-	last := uint32(c.flows.Len() - 1)
-	var sum uint64
-	for _, entry := range likely[:len(part)] {
-		sum += c.flows.Touch(int(min(entry, last)))
-	}
-	c.sink += sum
 }
 
 func (c *cuckoo) flush(t *flow.Table, e *flow.Epoch) {

@@ -94,15 +94,11 @@ func (s *flowSample) prefilter(b *Batch) {
 func (s *flowSample) commit(b *Batch) {
 	for start := 0; start < len(b.hashes); start += window {
 		hashes := b.hashes[start:min(start+window, len(b.hashes))]
-		s.flows.Prefetch(hashes)
-		for i, hash := range hashes {
-			p := &b.Packets[b.passed[start+i]]
-			if held := s.flows.Index(hash, &p.Key); held >= 0 {
-				s.flows.At(held).Value.AddPacket(p)
-			} else {
-				c := p.Counts()
-				s.offer(hash, &p.Key, &c)
-			}
+		at := b.passed[start:]
+		for others := addKnown(s.flows, b.Packets, at, hashes); others != 0; others &= others - 1 {
+			i := lowestBit(others)
+			p := &b.Packets[at[i]]
+			s.offer(hashes[i], &p.Key, s.countsOf(p))
 		}
 	}
 }

@@ -13,11 +13,15 @@ const (
 	// boundLog is ln(1/δ) for δ = 1e-9, the chance that one flow exceeds an upper
 	// bound that rests on sampling.
 	boundLog = 20.72326583694641
+	// certain is the odds of a coin that cannot lose.
+	certain = 1 << 31
 	// retuneEvery is how many records share a threshold. It counts records, not
 	// batches, so that the result does not depend on how they are batched.
 	retuneEvery = 256
 	// thresholdRatio is the step by which a threshold rises to make room.
 	thresholdRatio = 1.25
+	// sweepRatio is how far the threshold grows between sweeps for stale entries.
+	sweepRatio = 1.5
 )
 
 // A volume is an amount of traffic in both measures.
@@ -88,13 +92,15 @@ type heavyFilter struct {
 	counters cells[volume]
 	coins    uint64 // names the sequence of coins
 
-	records        uint64
-	packets, total int64 // total is in bytes
-	threshold      volume
-	step           volume // the most that one sample adds to a counter
-	skipped        bool   // some record lost its coin, so bounds are not certain
-	crowded        int64  // packets of evicted flows that had reached the threshold
-	sink           float64
+	records            uint64
+	packets, total     int64 // total is in bytes
+	threshold          volume
+	nextSweep          volume // the threshold at which stale entries are evicted
+	step               volume // the most that one sample adds to a counter
+	perPacket, perByte uint64 // their odds of being sampled, out of certain
+	skipped            bool   // some record lost its coin, so bounds are not certain
+	crowded            int64  // packets of evicted flows that had reached the threshold
+	sink               float64
 }
 
 func newHeavyFilter(e *env, shape heavyShape) *heavyFilter {
@@ -110,17 +116,23 @@ func (h *heavyFilter) reset() {
 	h.flows.Reset()
 	h.counters.reset()
 	h.records, h.packets, h.total, h.skipped, h.crowded = 0, 0, 0, false, 0
-	h.threshold = volume{}
+	h.threshold, h.nextSweep = volume{}, volume{}
 	h.raiseThreshold(volume{1, 1})
 }
 
 func (h *heavyFilter) raiseThreshold(to volume) {
 	h.threshold = h.threshold.atLeast(to)
 	h.step = h.threshold.times(1 / h.d).atLeast(volume{1, 1})
+	h.perPacket, h.perByte = uint64(math.Ceil(certain/h.step.packets)), uint64(math.Ceil(certain/h.step.bytes))
 }
 
 func (h *heavyFilter) retune() {
 	h.raiseThreshold(volume{float64(h.packets), float64(h.total)}.times(h.z / 2))
+	// Entries that the threshold has left behind would only crowd the cache.
+	if h.threshold.reaches(h.nextSweep) {
+		h.accesses += h.flows.Len()
+		h.evict(h.threshold)
+	}
 }
 
 func (h *heavyFilter) offer(hash uint64, k *flow.Key, c *flow.Counts) {
@@ -130,22 +142,31 @@ func (h *heavyFilter) offer(hash uint64, k *flow.Key, c *flow.Counts) {
 	h.records++
 	h.packets += c.Packets
 	h.total += c.Bytes
+	h.consider(h.records, hash, k, c)
+}
+
+// consider counts the n-th record, and reports whether that admitted its flow.
+func (h *heavyFilter) consider(n, hash uint64, k *flow.Key, c *flow.Counts) (admitted bool) {
 	h.accesses++
 	if held := h.flows.Find(hash, k); held != nil {
 		held.Add(c)
-	} else if v := volumeOf(c); !h.wins(h.records, v) {
-		h.skipped = true
-	} else if before, pass := h.count(hash, v); pass {
+		return false
+	}
+	odds := max(uint64(min(c.Packets, certain))*h.perPacket, uint64(min(c.Bytes, certain))*h.perByte)
+	if h.coin(n) >= odds {
+		h.skipped = h.skipped || odds > 0
+		return false
+	}
+	before, pass := h.count(hash, volumeOf(c).times(certain/float64(int64(min(odds, certain)))))
+	if pass {
 		h.admit(hash, k, c, before)
 	}
+	return pass
 }
 
-// wins tosses the coin of the n-th record, which succeeds with probability
-// v.over(step).
-func (h *heavyFilter) wins(n uint64, v volume) bool {
-	u := float64(int64(flowhash.Draw(h.coins, n)>>11)) * 0x1p-53
-	return oneIf(u*h.step.bytes < v.bytes)|oneIf(u*h.step.packets < v.packets) != 0
-}
+// coin returns the n-th record's number under certain. It wins if that is under
+// the record's odds.
+func (h *heavyFilter) coin(n uint64) uint64 { return flowhash.Draw(h.coins, n) >> 33 }
 
 // firstStage starts the chain of a flow's counter positions. It is unrelated to
 // the chain of its slots in the uniform sample.
@@ -172,11 +193,8 @@ func (h *heavyFilter) raise(hash uint64, add, floor volume) {
 	}
 }
 
-// count puts a sampled record into the counters, unless it passes them.
+// count puts what a sample stands for into the counters, unless it passes them.
 func (h *heavyFilter) count(hash uint64, v volume) (before volume, pass bool) {
-	if chance := v.over(h.step); chance < 1 {
-		v = v.times(1 / chance)
-	}
 	before = h.smallest(hash)
 	after := before.plus(v)
 	switch {
@@ -245,6 +263,7 @@ func (h *heavyFilter) makeRoom() {
 // evict moves the entries under the threshold back into the counters. Those
 // that had reached the promised one count as crowded out.
 func (h *heavyFilter) evict(promised volume) {
+	h.nextSweep = h.threshold.times(sweepRatio)
 	h.flows.Keep(func(e *flowmap.Entry[heavyFlow]) bool {
 		estimate := e.Value.estimate()
 		if estimate.reaches(h.threshold) {

@@ -19,7 +19,7 @@ var hybridMethod = Method{
 	Summary: "exact while the flows fit; then a uniform sample of whole flows, and the heavy flows beside it",
 	Params: append(slices.Clone(cuckooParams),
 		Param{"z", auto, "flows with this share of the packets or bytes are heavy; there is room for 1/z (0.00003, or as the budget allows)"},
-		Param{"d", "32", "samples that take a flow to the threshold; more give narrower bounds and cost more"},
+		Param{"d", "16", "samples that take a flow to the threshold; more give narrower bounds and cost more"},
 		Param{"stages", "2", "stages of 4/z counters in front of the heavy flows"},
 	),
 	Merges: true,
@@ -104,19 +104,16 @@ func (h *hybrid) prefilter(b *Batch) {
 func (h *hybrid) commit(b *Batch) {
 	// Until the switch nothing is filtered, so b.passed lists every packet.
 	done := 0
-	for ; done < len(b.Packets) && !h.sampling.Load(); done++ {
-		if done%window == 0 {
-			h.all.Prefetch(b.hashes[done:min(done+window, len(b.hashes))])
+	for done < len(b.Packets) && !h.sampling.Load() {
+		// Few enough packets that only the last can cause the switch.
+		hashes := b.hashes[done:min(done+window, done+h.size+1-h.all.Len(), len(b.hashes))]
+		for others := addKnown(h.all, b.Packets, b.passed[done:], hashes); others != 0; others &= others - 1 {
+			i := done + lowestBit(others)
+			h.offer(b.hashes[i], &b.Packets[i].Key, h.countsOf(&b.Packets[i]))
 		}
-		p := &b.Packets[done]
-		if held := h.all.Index(b.hashes[done], &p.Key); held >= 0 {
-			h.all.At(held).Value.AddPacket(p)
-		} else {
-			c := p.Counts()
-			h.offer(b.hashes[done], &p.Key, &c)
-		}
+		done += len(hashes)
 	}
-	h.sample.commitPassed(b, b.passed[done:])
+	h.sample.commitFrom(b, done)
 	h.heavy.commit(b.Packets[done:], b.hashes[done:])
 }
 

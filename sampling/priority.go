@@ -67,10 +67,11 @@ func ParsePriorities(r io.Reader, name string) ([]Priority, error) {
 }
 
 func parsePriority(line string) (Priority, error) {
-	const separators = " \t\u00a0,;:"
-	end := strings.IndexAny(line+" ", separators)
-	level, err := strconv.Atoi(line[:end])
-	expr := strings.TrimLeft(line[end:], separators)
+	const separators = " \t\u00a0,;"
+	end := strings.IndexAny(line+" ", separators+":")
+	// Filters have no quotes of their own; spreadsheets and shell habits add them.
+	level, err := strconv.Atoi(strings.Trim(line[:end], `"`))
+	expr := strings.Trim(strings.TrimPrefix(line[end:], ":"), separators+`"'`)
 	if err != nil || level < 0 || level > maxLevel || expr == "" {
 		return Priority{}, fmt.Errorf("want a priority from 0 to %d and a filter, such as \"7 host 192.0.2.10\"", maxLevel)
 	}

@@ -33,7 +33,7 @@ func planS3(p *params) plan {
 	threshold, shape := readS3(p)
 	settled := func(size int) heavyShape {
 		s := shape(size)
-		for name, value := range map[string]any{"z": s.z, "d": s.d, "stages": s.stages, "counters": s.width} {
+		for name, value := range map[string]any{"z": s.z, "d": s.d, "stages": max(s.stages, 1), "counters": s.width} {
 			p.settle(name, value)
 		}
 		return s

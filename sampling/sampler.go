@@ -54,10 +54,22 @@ type env struct {
 	seed   uint64
 	hasher flowhash.Hasher
 	random *rand.Rand
+	_      [64]byte // keeps what Commit writes off the line that Prepare reads
 
 	// The work for the present packet. The batch paths need not keep count.
 	accesses, slowAccesses int
 	relocations            int64
+
+	scratch flow.Counts
+}
+
+// countsOf is p.Counts, valid until the next call. A local copy would escape to
+// the heap, and copying one stalls on the bytes that were just stored.
+func (e *env) countsOf(p *flow.Packet) *flow.Counts {
+	c := &e.scratch
+	c.Packets, c.Bytes, c.Fragments = 1, int64(p.Bytes), int64(oneIf(p.Fragment))
+	c.First, c.Last, c.TCPFlags, c.FirstFlags = p.Time, p.Time, p.TCPFlags, p.TCPFlags
+	return c
 }
 
 func newEnv(seed uint64) *env {
@@ -71,13 +83,11 @@ type sampler struct {
 	meta           flow.Meta
 	cost           *Cost
 	packets, bytes int64
-	scratch        flow.Counts // a local would escape to the heap
 }
 
 func (s *sampler) Add(packets []flow.Packet) {
 	for i := range packets {
-		s.scratch = packets[i].Counts()
-		s.AddFlow(&packets[i].Key, &s.scratch)
+		s.AddFlow(&packets[i].Key, s.countsOf(&packets[i]))
 	}
 }
 

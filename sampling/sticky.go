@@ -1,6 +1,7 @@
 package sampling
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/flowsift/flowsift/flow"
@@ -15,17 +16,20 @@ var stickyMethod = Method{
 	Params: []Param{
 		byParam(flow.Packets), supportParam,
 		{"epsilon", auto, "a count falls short by at most this share of the traffic (as the budget allows)"},
-		{"delta", "0.01", "the chance that it does not, when epsilon is given"},
+		{"delta", "0.01", "the chance that some count falls short by more"},
 	},
 	plan: func(p *params) plan {
 		by, support := p.measure(), p.number("support", 0, 1)
 		epsilon, delta := p.number("epsilon", 1e-9, 1), p.number("delta", 1e-12, 0.5)
 		return plan{bytes: flowmap.Bytes[int64], build: func(e *env, size int) algorithm {
-			t := 0.45 * float64(size) // 2t entries are expected at most
+			s := &sticky{tally: tally{e, by}, flows: flowmap.New[int64](e.hasher, size), support: support, coin: newCoin(e.random, 1)}
+			logs := math.Log(1 / (cmp.Or(support, epsilon, 1/float64(size)) * delta))
+			s.t = 0.45 * float64(size) // 2t entries are expected at most
 			if epsilon > 0 {
-				t = math.Log(1/(max(support, epsilon)*delta)) / epsilon
+				s.t = logs / epsilon
 			}
-			return &sticky{tally: tally{e, by}, flows: flowmap.New[int64](e.hasher, size), t: t, support: support, coin: newCoin(e.random, 1)}
+			s.epsilon = logs / s.t
+			return s
 		}}
 	},
 }
@@ -39,11 +43,11 @@ var stickyMethod = Method{
 // coin of that can be fair: see [coin.thinned].
 type sticky struct {
 	tally
-	flows      *flowmap.Map[int64]
-	t, support float64
-	coin       coin
-	total      int64
-	refused    int64
+	flows               *flowmap.Map[int64]
+	t, support, epsilon float64
+	coin                coin
+	total               int64
+	refused             int64
 }
 
 func (s *sticky) offer(hash uint64, k *flow.Key, c *flow.Counts) {
@@ -75,9 +79,10 @@ func (s *sticky) offer(hash uint64, k *flow.Key, c *flow.Counts) {
 func (s *sticky) flush(t *flow.Table, e *flow.Epoch) {
 	s.describe(t, true)
 	slack := s.coin.longestGap()
-	listed := int64(math.Ceil(s.support * float64(s.total)))
+	// The paper lists the counts of at least (support − ε) of the traffic.
+	listed := int64(math.Ceil((s.support - s.epsilon) * float64(s.total)))
 	for i := range s.flows.Len() {
-		if f := s.flows.At(i); f.Value+slack >= listed {
+		if f := s.flows.At(i); f.Value >= listed {
 			high := f.Value + slack
 			if s.refused > 0 {
 				high = flow.Unbounded
@@ -86,7 +91,7 @@ func (s *sticky) flush(t *flow.Table, e *flow.Epoch) {
 		}
 	}
 	if s.refused == 0 {
-		s.missed(e, max(slack, listed-1))
+		s.missed(e, slack+max(listed-1, 0))
 	}
 	overflowed(t, e, s.refused, "large flows may be missing; raise --size or --param epsilon")
 	s.flows.Reset()

@@ -25,7 +25,7 @@ type Map[V any] struct {
 	Pool[V]
 	hasher flowhash.Hasher
 	index  []uint32
-	sink   uint64 // keeps the reads of Prefetch alive
+	sink   uint64 // keeps the reads of Guess alive
 }
 
 // New returns a map for at most limit flows, or for any number if limit is 0.
@@ -147,7 +147,7 @@ func (m *Map[V]) Keep(keep func(*Entry[V]) bool) {
 		}
 	}
 	if m.n = kept; kept < before {
-		m.reindex(slotsFor(before))
+		m.reindex(min(slotsFor(2*kept), cap(m.index)))
 	}
 }
 
@@ -157,29 +157,45 @@ func (m *Map[V]) Reset() {
 	m.reindex(minSlots)
 }
 
-// Prefetch brings the slots and the likely entries of some dozens of hashes
-// into the cache.
-func (m *Map[V]) Prefetch(hashes []uint64) {
-	if m.n < 1<<10 { // all is in the cache already
-		return
-	}
+// Window is the most hashes that Guess takes: enough to keep the memory system
+// busy, and few enough to stay in the first-level cache.
+const Window = 64
+
+// Guess looks up a window of hashes without branches, so that their cache misses
+// overlap, and brings the likely entries into the cache.
+//
+// Bit i of likely says that entries[i] is probably the entry of hash i; compare
+// its key. Bit i of unsure says that Index must look further. A hash with
+// neither bit is absent.
+func (m *Map[V]) Guess(hashes []uint64, entries *[Window]uint32) (likely, unsure uint64) {
 	index := m.index
 	mask := uint32(len(index) - 1)
 	var sum uint64
-	for _, hash := range hashes {
-		sum += uint64(index[uint32(hash)&mask])
+	if len(index) > 1<<17 { // too large for the second-level cache
+		for _, hash := range hashes {
+			sum += uint64(index[uint32(hash)&mask])
+		}
 	}
-	for _, hash := range hashes {
-		// Written so that it compiles without branches; a miss reads entry 0.
-		first, second := index[uint32(hash)&mask], index[uint32(hash+1)&mask]
-		slot := uint32(0)
-		if second^uint32(hash) <= mask {
-			slot = second
-		}
-		if first^uint32(hash) <= mask {
-			slot = first
-		}
-		sum += m.Touch(int(max(slot&mask, 1)) - 1)
+	for i := len(hashes) - 1; i >= 0; i-- {
+		hash := uint32(hashes[i])
+		first, second := index[hash&mask], index[(hash+1)&mask]
+		// Arithmetic, because the compiler keeps a branch that an address depends on.
+		slot := first
+		slot ^= (first ^ second) & -(oneIf(first != 0) & oneIf(first^hash > mask))
+		taken, same := oneIf(slot != 0), oneIf(slot^hash <= mask)
+		entries[i%Window] = slot&mask - 1
+		likely, unsure = likely<<1|uint64(taken&same), unsure<<1|uint64(taken&^same)
+	}
+	for rest := likely; rest != 0; rest &= rest - 1 {
+		sum += m.Touch(int(entries[bits.TrailingZeros64(rest)%Window]))
 	}
 	m.sink += sum
+	return likely, unsure
+}
+
+func oneIf(b bool) uint32 {
+	if b {
+		return 1
+	}
+	return 0
 }

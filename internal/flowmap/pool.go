@@ -82,13 +82,13 @@ func (p *Pool[V]) Append() *Entry[V] {
 // reuses them.
 func (p *Pool[V]) Truncate(n int) { p.n = n }
 
-// Touch reads both ends of entry i, to bring it into the cache. Go has no
-// prefetch instruction, but the misses of a tight loop of reads overlap. The
-// caller must use the result, or the compiler drops the reads.
+// Touch reads the key of entry i and the counts after it, to bring them into the
+// cache. Go has no prefetch instruction, but the misses of a tight loop of reads
+// overlap. The caller must use the result, or the compiler drops the reads.
 func (p *Pool[V]) Touch(i int) uint64 {
 	e := p.At(i)
-	last := (*uint8)(unsafe.Add(unsafe.Pointer(e), unsafe.Sizeof(*e)-1))
-	return e.Key.Src.Hi + uint64(e.Key.Proto) + uint64(*last)
+	last := min(unsafe.Sizeof(*e), unsafe.Sizeof(Entry[flow.Counts]{})) - 1
+	return e.Key.Src.Hi + uint64(e.Key.Proto) + uint64(*(*uint8)(unsafe.Add(unsafe.Pointer(e), last)))
 }
 
 // Equal is a == b. The compiler inlines it, where it would call a function for
