@@ -182,9 +182,9 @@ func checkClaims(t failer, table *flow.Table, flows truth) {
 		case r.Sampled && meta.Unknown == flow.Unknown{} && r.Counts != c,
 			e.Exact && (!meta.Unknown.Packets && r.Packets != c.Packets || !meta.Unknown.Bytes && r.Bytes != c.Bytes):
 			t.Fatalf("%s is not whole: %+v", describe(r), c)
-		case meta.Bounds && !(within(r.PacketsLow, c.Packets, r.PacketsHigh) && within(r.BytesLow, c.Bytes, r.BytesHigh)):
+		case meta.Bounds && (!within(r.PacketsLow, c.Packets, r.PacketsHigh) || !within(r.BytesLow, c.Bytes, r.BytesHigh)):
 			t.Fatalf("%s: its size is %+v", describe(r), c)
-		case meta.Bounds && !(within(r.PacketsLow, r.Packets, r.PacketsHigh) && within(r.BytesLow, r.Bytes, r.BytesHigh)):
+		case meta.Bounds && (!within(r.PacketsLow, r.Packets, r.PacketsHigh) || !within(r.BytesLow, r.Bytes, r.BytesHigh)):
 			t.Fatalf("%s: its count is outside its bounds", describe(r))
 		case meta.Unknown.Packets != math.IsNaN(r.EstPackets) || meta.Unknown.Bytes != math.IsNaN(r.EstBytes):
 			t.Fatalf("%s: unknown is %+v", describe(r), meta.Unknown)

@@ -44,7 +44,7 @@ func TestS3ErrorFallsWithTheRootOfD(t *testing.T) {
 	for _, d := range []float64{16, 64, 256} {
 		var squares float64
 		for _, r := range sample(t, fmt.Sprintf("s3 threshold=%d d=%v counters=100000", threshold, d), flows, 1, packets).Rows {
-			squares += math.Pow(r.EstBytes-60_000, 2)
+			squares += (r.EstBytes - 60_000) * (r.EstBytes - 60_000)
 		}
 		want := math.Sqrt(1/d - 1.0/threshold)
 		near(t, fmt.Sprint("the error at d=", d), math.Sqrt(squares/flows)/threshold, want, want/5)
