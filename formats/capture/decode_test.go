@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"maps"
+	"math/rand/v2"
 	"os/exec"
 	"slices"
 	"strings"
@@ -150,6 +151,32 @@ func TestEverySnapLength(t *testing.T) {
 			if d.DecodeFrame(&f, &p) && !strings.Contains(whole, p.SrcAddr().String()) && !strings.Contains(c.name, "address like") {
 				t.Errorf("%s cut to %d bytes gives %v, but whole it is %s", c.name, n, p.Key, whole)
 			}
+		}
+	}
+}
+
+// Here frames have neighbours, so a read past a frame's end would change a result.
+func TestMutatedFrames(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 2))
+	c, cases := container{le}, allCases()
+	file := c.section()
+	for _, fc := range cases {
+		file = append(file, c.iface(uint16(fc.link))...)
+	}
+	for range 10_000 {
+		i := rng.IntN(len(cases))
+		if cases[i].link == 105 || cases[i].link == 127 {
+			continue // aggregates would switch off the comparison in read
+		}
+		frame := slices.Clone(cases[i].frame[:min(len(cases[i].frame), 1+rng.IntN(250))])
+		for range rng.IntN(3) {
+			frame[rng.IntN(len(frame))] = byte(rng.Uint32()) >> rng.IntN(9)
+		}
+		file = append(file, c.packet(uint32(i), 0, frame)...)
+	}
+	for _, decap := range []bool{false, true} {
+		if got := read(t, bytes.NewReader(file), decap); got.err != nil || got.tally.Frames != int64(len(got.frames)) {
+			t.Errorf("%d frames decoded of %d, %v", got.tally.Frames, len(got.frames), got.err)
 		}
 	}
 }
