@@ -180,6 +180,9 @@ func (j *Judge) score(row *Row, t *flow.Table, queried *[3][]float64) error {
 	sizes, _ := detect.Sizes(t, flow.Packets)
 	if sizes != nil && j.Sizes != nil {
 		s[WMRD] = wmrd(j.Sizes, sizes)
+		if sizes.Estimator == "syn" {
+			j.note("The sizes of %s come from SYNs, so its WMRD also counts every flow without one as missed.", row.Name)
+		}
 	}
 	s[CardinalityError] = relativeError(flowCount(t, estimator, sizes), j.totals[flow.Flows])
 
