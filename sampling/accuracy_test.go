@@ -12,7 +12,7 @@ import (
 	"github.com/flowsift/flowsift/internal/synth"
 )
 
-var full = flag.Bool("full", false, "measure accuracy on 1M flows at the default budget, which takes minutes and 2 GB")
+var seedsAtFullSize = flag.Uint64("seeds", 0, "measure accuracy at the default budget, with this many seeds on each of two traces of 1M flows (needs 3 GB)")
 
 func generate(t testing.TB, cfg synth.Config) []flow.Packet {
 	trace, err := synth.New(cfg)
@@ -41,10 +41,10 @@ type scorecard struct {
 func TestAccuracyOfTheDefaultMethod(t *testing.T) {
 	manyRuns(t)
 	// The quick version has a twentieth of the flows and a fifth of the sample,
-	// and so allows √5 times the error.
-	flows, size, spec, traces, seeds, allowance := 50_000, 20_000, "hybrid z=0.0001", uint64(1), uint64(12), math.Sqrt(5)
-	if *full {
-		flows, size, spec, traces, seeds, allowance = 1_000_000, DefaultSize, "hybrid", 4, 25, 1
+	// and so allows √5 times the error. Its z is about that much larger too.
+	flows, size, spec, traces, seeds, allowance := 50_000, 20_000, "hybrid z=0.00007", uint64(1), uint64(12), math.Sqrt(5)
+	if *seedsAtFullSize > 0 {
+		flows, size, spec, traces, seeds, allowance = 1_000_000, DefaultSize, "hybrid", 2, *seedsAtFullSize, 1
 	}
 	var card scorecard
 	for trace := range traces {
@@ -74,7 +74,7 @@ func TestAccuracyOfTheDefaultMethod(t *testing.T) {
 		check(fmt.Sprint("coverage of shares of ", m), card.shares[m].mean(), 0.93, 0.98)
 	}
 	check("mean error of flows over 0.1% of the bytes", card.heavy.mean(), 0, 0.02)
-	check("mean error of one of 0.1% that starts last", card.last.mean(), 0, 0.02*allowance*1.5)
+	check("mean error of one of 0.1% that starts last", card.last.mean(), 0, 0.02*allowance)
 	check("worst WMRD of flow sizes", card.wmrd, 0, 0.03*allowance)
 }
 

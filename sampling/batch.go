@@ -120,7 +120,8 @@ func addKnown(flows *flowmap.Map[flow.Counts], packets []flow.Packet, at []int32
 	return others
 }
 
-func lowestBit(set uint64) int { return bits.TrailingZeros64(set) % window }
+// lowestBit masks its result to spare the callers a bounds check.
+func lowestBit(set uint64) int { return bits.TrailingZeros64(set) & (window - 1) }
 
 // oneIf lets a filter's loop advance without a branch, which would be
 // mispredicted about as often as a packet passes.

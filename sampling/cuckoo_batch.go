@@ -1,7 +1,6 @@
 package sampling
 
 import (
-	"math"
 	"sync/atomic"
 
 	"github.com/flowsift/flowsift/internal/flowhash"
@@ -12,26 +11,14 @@ import (
 // others the first slot in which they do not. Tags only rise, so a stale one
 // merely lets a packet through to commit.
 func (c *cuckoo) prefilter(b *Batch) {
-	tags := c.tags
 	switch {
 	case c.paper: // its estimator must see every hash that is dropped
 		b.passAll()
 	case c.k == 3:
-		b.passed = passThree(tags, b.hashes, b.passed)
+		b.passed = passThree(c.tags, b.hashes, b.passed)
+		noteThree(c.tags, b.hashes, b.passed, b.slots)
 	default:
-		b.passed = passAny(tags, b.hashes, b.passed, c.k)
-	}
-	for j, i := range b.passed {
-		x, tag := b.hashes[i], tagOf(b.hashes[i])
-		first, searching := 0, 1
-		for range c.k {
-			x = flowhash.Next(x)
-			slot := flowhash.Reduce(x, len(tags))
-			hit := searching & oneIf(atomic.LoadUint32(&tags[slot]) <= tag)
-			first += slot & -hit
-			searching -= hit
-		}
-		b.slots[j] = int32(first)
+		b.passed = passAny(c.tags, b.hashes, b.passed, b.slots, c.k)
 	}
 }
 
@@ -39,21 +26,23 @@ func tagAt(tags []uint32, x uint64) uint32 {
 	return atomic.LoadUint32(&tags[flowhash.Reduce(x, len(tags))])
 }
 
-func passAny(tags []uint32, hashes []uint64, passed []int32, k int) []int32 {
+func passAny(tags []uint32, hashes []uint64, passed, slots []int32, k int) []int32 {
 	n := 0
 	for i, hash := range hashes {
-		x, weakest := hash, uint32(math.MaxUint32)
+		x, first, searching := hash, 0, 1
 		for range k {
 			x = flowhash.Next(x)
-			weakest = min(weakest, tagAt(tags, x))
+			hit := searching & oneIf(tagAt(tags, x) <= tagOf(hash))
+			first += flowhash.Reduce(x, len(tags)) & -hit
+			searching -= hit
 		}
-		passed[n] = int32(i)
-		n += oneIf(tagOf(hash) >= weakest)
+		passed[n], slots[n] = int32(i), int32(first)
+		n += 1 - searching
 	}
 	return passed[:n]
 }
 
-// passThree is passAny unrolled for the default k.
+// passThree and noteThree are passAny, unrolled for the default k.
 func passThree(tags []uint32, hashes []uint64, passed []int32) []int32 {
 	n := 0
 	for i, hash := range hashes {
@@ -63,6 +52,18 @@ func passThree(tags []uint32, hashes []uint64, passed []int32) []int32 {
 		n += oneIf(tagOf(hash) >= min(tagAt(tags, x), tagAt(tags, y), tagAt(tags, flowhash.Next(y))))
 	}
 	return passed[:n]
+}
+
+func noteThree(tags []uint32, hashes []uint64, passed, slots []int32) {
+	slots = slots[:len(passed)]
+	for j, i := range passed {
+		tag, x := tagOf(hashes[i]), flowhash.Next(hashes[i])
+		y := flowhash.Next(x)
+		first := flowhash.Next(y)
+		first ^= (first ^ y) & -uint64(oneIf(tagAt(tags, y) <= tag))
+		first ^= (first ^ x) & -uint64(oneIf(tagAt(tags, x) <= tag))
+		slots[j] = int32(flowhash.Reduce(first, len(tags)))
+	}
 }
 
 func (c *cuckoo) commit(b *Batch) {

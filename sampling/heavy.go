@@ -305,7 +305,7 @@ func (h *heavyFilter) finish(t *flow.Table, e *flow.Epoch) {
 	e.MissedPackets, e.MissedBytes = math.Ceil(missed.packets), math.Ceil(missed.bytes)
 	// A threshold that rose early on has usually been overtaken by the traffic.
 	wanted := volume{float64(h.packets), float64(h.total)}.times(h.z).atLeast(volume{2, 2})
-	if h.threshold.over(wanted) > 1 && h.crowded > 0 && h.threshold.packets > 2 {
+	if h.threshold.over(wanted) > 1 && h.crowded > 0 {
 		e.Overflow = h.crowded
 		warn(t, "had more large flows than room for them, and raised its threshold; the bounds still hold, and a larger budget narrows them")
 	}

@@ -23,49 +23,52 @@ func (h *heavyFilter) commit(packets []flow.Packet, hashes []uint64) {
 // nothing, and the rest, which are considered in order.
 func (h *heavyFilter) commitWindow(packets []flow.Packet, hashes []uint64) {
 	first := h.records + 1
-	var winners uint64
 	var bytes int64
-	perPacket, perByte := h.perPacket, h.perByte
-	for i := len(packets) - 1; i >= 0; i-- {
-		size := uint64(packets[i].Bytes)
-		bytes += int64(size)
-		winners = winners<<1 | uint64(oneIf(h.coin(first+uint64(i)) < max(perPacket, size*perByte)))
+	for i := range packets {
+		bytes += int64(packets[i].Bytes)
 	}
 	h.records += uint64(len(packets))
 	h.packets += int64(len(packets))
 	h.total += bytes
 
-	// Order matters to an eviction, and to the first coin that is lost.
+	var entries [window]uint32
+	likely, unsure := h.flows.Guess(hashes, &entries)
 	var pending uint64 = 1<<len(packets) - 1
-	if h.flows.Len()+len(packets) <= h.entries && (h.skipped || winners == pending) {
-		pending = h.addHeld(packets, hashes, winners)
+	losers := h.losers(packets, first, pending&^likely&^unsure)
+	// Order matters to an eviction, and to the first coin that is lost.
+	if h.flows.Len()+len(packets) <= h.entries && (h.skipped || losers == 0) {
+		pending &^= losers | likely
 		h.touchCounters(hashes, pending)
+		for ; likely != 0; likely &= likely - 1 {
+			i := lowestBit(likely)
+			if e := h.flows.At(int(entries[i])); flowmap.Equal(&e.Key, &packets[i].Key) {
+				e.Value.AddPacket(&packets[i])
+			} else {
+				pending |= 1 << i
+			}
+		}
 	}
 	for ; pending != 0; pending &= pending - 1 {
 		i := lowestBit(pending)
 		if h.consider(first+uint64(i), hashes[i], &packets[i].Key, h.countsOf(&packets[i])) {
-			for j := i + 1; j < len(hashes); j++ {
+			// The flow is held now, so its later packets count whatever their coins.
+			for later := losers >> i << i; later != 0; later &= later - 1 {
+				j := lowestBit(later)
 				pending |= uint64(oneIf(hashes[j] == hashes[i])) << j
 			}
 		}
 	}
 }
 
-// addHeld counts the packets of held flows, and returns those that remain to be
-// considered.
-func (h *heavyFilter) addHeld(packets []flow.Packet, hashes []uint64, winners uint64) (pending uint64) {
-	var entries [window]uint32
-	likely, unsure := h.flows.Guess(hashes, &entries)
-	pending = winners&^likely | unsure
-	for ; likely != 0; likely &= likely - 1 {
-		i := lowestBit(likely)
-		if e := h.flows.At(int(entries[i])); flowmap.Equal(&e.Key, &packets[i].Key) {
-			e.Value.AddPacket(&packets[i])
-		} else {
-			pending |= 1 << i
-		}
+// losers returns those of a set of packets that lose their coins. The first
+// packet is record number first.
+func (h *heavyFilter) losers(packets []flow.Packet, first, set uint64) (lost uint64) {
+	perPacket, perByte := h.perPacket, h.perByte
+	for ; set != 0; set &= set - 1 {
+		i := lowestBit(set)
+		lost |= uint64(oneIf(h.coin(first+uint64(i)) >= max(perPacket, uint64(packets[i].Bytes)*perByte))) << uint(i)
 	}
-	return pending
+	return lost
 }
 
 // touchCounters brings the counters of a set of packets into the cache.

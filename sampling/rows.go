@@ -2,6 +2,7 @@ package sampling
 
 import (
 	"math"
+	"sync"
 
 	"github.com/flowsift/flowsift/flow"
 	"github.com/flowsift/flowsift/internal/flowmap"
@@ -19,10 +20,20 @@ func warn(t *flow.Table, what string) {
 // flows. With a weight of 1 it is exact.
 func wholeFlows(t *flow.Table, e *flow.Epoch, flows *flowmap.Pool[flow.Counts], weight float64) {
 	t.Rows = make([]flow.Record, flows.Len())
-	for i := range t.Rows {
-		entry := flows.At(i)
-		t.Rows[i] = flow.WholeRecord(entry.Key, entry.Value, weight)
+	fill := func(from, to int) {
+		for i := from; i < to; i++ {
+			entry := flows.At(i)
+			t.Rows[i] = flow.WholeRecord(entry.Key, entry.Value, weight)
+		}
 	}
+	// Most of the time goes to the first touch of fresh pages, which cores can share.
+	const share = 1 << 15
+	var workers sync.WaitGroup
+	for from := share; from < len(t.Rows); from += share {
+		workers.Go(func() { fill(from, min(from+share, len(t.Rows))) })
+	}
+	fill(0, min(share, len(t.Rows)))
+	workers.Wait()
 	describeSample(t, e, weight*float64(len(t.Rows)), weight)
 }
 
