@@ -49,6 +49,14 @@ func (m *Mapper) Collisions() Collisions {
 	return c
 }
 
+// noteCollisions warns whoever reads the table later.
+func (m *Mapper) noteCollisions(meta *flow.Meta) {
+	if m.Collisions().Inside > 0 {
+		meta.Warnings = append(meta.Warnings,
+			"some addresses that were left unmapped lie among the pseudonyms: clusters there mix both, and reversing changes them")
+	}
+}
+
 // A scope limits a mapping to some networks.
 type scope struct {
 	actual   networks // as the user named them

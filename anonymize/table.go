@@ -15,5 +15,6 @@ func (m *Mapper) Table(t *flow.Table) error {
 		}
 	})
 	t.Sort()
+	m.noteCollisions(&t.Meta)
 	return nil
 }

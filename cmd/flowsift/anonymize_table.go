@@ -14,7 +14,6 @@ import (
 	"github.com/flowsift/flowsift/formats/table"
 	"github.com/flowsift/flowsift/internal/human"
 	"github.com/flowsift/flowsift/internal/input"
-	"github.com/flowsift/flowsift/sampling"
 )
 
 // tables writes the rows of all inputs as one table.
@@ -109,9 +108,8 @@ func (z *anonymizer) warnOfTable(m *anonymize.Mapper, meta *flow.Meta) {
 		z.warnUnchecked()
 	case z.cfg.Reverse && meta.Anonymized.Previous != nil:
 		z.infof("it was anonymized twice; reverse the result again, under key %q", meta.Anonymized.Previous.Fingerprint)
-	case !z.cfg.Reverse && meta.Seed != nil && *meta.Seed == sampling.DefaultSeed && meta.Design != flow.Exact:
-		z.warnf("%s: it was sampled under the public default seed, so anyone can test guessed addresses against the sample; "+
-			"sample the capture again with --key-file, or with a --seed of your own", z.job.Inputs.Sources[0].Name)
+	case !z.cfg.Reverse:
+		z.job.WarnOfSeed(meta)
 	}
 	z.warnOfOnly(m)
 }

@@ -67,6 +67,7 @@ func (j *Job) release(t *flow.Table) error {
 	if j.Mapper == nil {
 		return nil
 	}
+	j.WarnOfSeed(&t.Meta)
 	if err := j.Mapper.Table(t); err != nil {
 		return usagef("%s: %w; leave out --key-file", j.Inputs.Sources[0].Name, err)
 	}
