@@ -1,6 +1,7 @@
 package anonymize
 
 import (
+	"bytes"
 	"fmt"
 	"net/netip"
 	"regexp"
@@ -146,7 +147,11 @@ func (s *sheet) isEncoded(c int) bool {
 	}
 	switch s.Columns[c].Type {
 	case table.Bytes:
-		return !most(rows, func(row []any) bool { b, _ := row[c].([]byte); return cellPrefix(string(b)).IsValid() })
+		// Some writers store text as bytes, and "http" is no address.
+		return most(rows, func(row []any) bool {
+			b, _ := row[c].([]byte)
+			return decoded(row).IsValid() && bytes.ContainsFunc(b, func(r rune) bool { return r < ' ' || r > '~' })
+		})
 	case table.String:
 		if most(rows, func(row []any) bool { text, _ := row[c].(string); return len(text) == hexAddrLen }) {
 			return addressName.MatchString(col.name)

@@ -43,10 +43,10 @@ func TestFrameMapsEveryForm(t *testing.T) {
 		number := func(a netip.Addr) int64 { return int64(binary.BigEndian.Uint32(a.AsSlice())) }
 		wide := func(a netip.Addr) []byte { return netip.AddrFrom16(a.As16()).AsSlice() }
 		src, net, hop := at("192.0.2.1"), f(network("10.1.2.0/24")), at("203.0.113.9")
-		return frameOf("src_ip dst_ip src_ip_bytes dst_ip_bytes x router_ip nextHopAddr peer_ip_hex raw tags note orig_ip_bytes bytes_per_ip md5", []any{
+		return frameOf("src_ip dst_ip src_ip_bytes dst_ip_bytes x router_ip nextHopAddr peer_ip_hex raw tags note orig_ip_bytes bytes_per_ip md5 service", []any{
 			src.String(), net.String(), wide(src), wide(net.Addr()), number(src), int32(number(hop)), float64(number(hop)),
 			hex.EncodeToString(wide(at("2001:db8::9"))), hop.AsSlice(), []string{"x", hop.String()}, "seen at " + hop.String(),
-			int64(3_000_000_000), int64(3_000_000_000), "0123456789abcdef0123456789abcdef",
+			int64(3_000_000_000), int64(3_000_000_000), "0123456789abcdef0123456789abcdef", []byte("http"),
 		})
 	}
 	checkFrame(t, build(netip.Prefix.Masked), build(newMapper(t, Config{}).Prefix))

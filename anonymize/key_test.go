@@ -70,7 +70,7 @@ func TestPrintingHidesTheKey(t *testing.T) {
 	secret := []byte(testSecret[:8])
 	for _, verb := range []string{"%v", "%+v", "%#v", "%s", "%x", "%d"} {
 		text := fmt.Sprintf(verb, []any{testKey, &testKey, struct{ key Key }{testKey}})
-		for _, form := range []string{string(secret), hex.EncodeToString(secret), strings.Trim(fmt.Sprint(secret), "[]"), "0x61, 0x20"} {
+		for _, form := range []string{string(secret), hex.EncodeToString(secret), strings.Trim(fmt.Sprintf("%d", secret), "[]"), "0x61, 0x20"} {
 			if strings.Contains(text, form) {
 				t.Errorf("%s shows the key: %s", verb, text)
 			}

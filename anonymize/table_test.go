@@ -42,7 +42,7 @@ func TestTable(t *testing.T) {
 			m.Key(&want[i].Key)
 			spec.Apply(&want[i].Key)
 		}
-		slices.SortFunc(want, func(a, b flow.Record) int { return a.Key.Compare(&b.Key) })
+		slices.SortFunc(want, func(a, b flow.Record) int { return a.Compare(&b.Key) })
 
 		if err := m.Table(got); err != nil || !slices.Equal(got.Rows, want) {
 			t.Fatalf("key %s: wrong rows or order (%v)", key, err)

@@ -1,7 +1,10 @@
 package anonymize
 
 import (
+	"encoding/hex"
 	"net/netip"
+	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -14,7 +17,30 @@ func (m *Mapper) Text(s string) string {
 	return w.text(s)
 }
 
+// nibbleName is an IPv6 address's name in the DNS (RFC 3596).
+var nibbleName = regexp.MustCompile(`(?i)([0-9a-f]\.){32}ip6\.arpa`)
+
 func (w *mapping) text(s string) string {
+	const nibbles = 32
+	if len(s) < 2*nibbles || !strings.Contains(s, "6.arpa") && !strings.Contains(s, "6.ARPA") {
+		return w.plainText(s)
+	}
+	var out strings.Builder
+	done := 0
+	for _, at := range nibbleName.FindAllStringIndex(s, -1) {
+		out.WriteString(w.plainText(s[done:at[0]]))
+		done = at[0] + 2*nibbles
+		digits := []byte(strings.ReplaceAll(s[at[0]:done], ".", ""))
+		slices.Reverse(digits)
+		digits = hex.AppendEncode(digits[:0], w.netAddr(decodeAddr(string(digits))).AsSlice())
+		for _, digit := range slices.Backward(digits) {
+			out.Write([]byte{digit, '.'})
+		}
+	}
+	return out.String() + w.plainText(s[done:])
+}
+
+func (w *mapping) plainText(s string) string {
 	var out []byte
 	done := 0
 	for {
@@ -43,8 +69,11 @@ func (w *mapping) text(s string) string {
 func findAddr(s string, from int) (a netip.Addr, start, end int) {
 	for i := from; i < len(s); i++ {
 		c := s[i]
-		if (isHex(c) || c == ':') && (i == 0 || !isAlphanumeric(s[i-1])) {
-			if a, n := leadingIPv6(s[i:]); n > 0 {
+		// Inside a word only a first group such as "2001:" counts, or the address
+		// in "src:2001:db8::1" would start at the c.
+		inWord := i > 0 && isAlphanumeric(s[i-1])
+		if !inWord && (isHex(c) || c == ':') || inWord && (c == '2' || c == '3' || c|0x20 == 'f') && i+4 < len(s) && s[i+4] == ':' {
+			if a, n := leadingIPv6(s[i:]); n > 0 && (!inWord || !strings.Contains(s[i:i+4], ":")) {
 				return a, i, i + n
 			}
 		}
@@ -78,8 +107,9 @@ func leadingIPv4(s string) (netip.Addr, int) {
 	return netip.AddrFrom4(b), at
 }
 
-// leadingIPv6 reads the longest IPv6 address that s starts with and that does
-// not end inside a word, and returns its length or 0.
+// leadingIPv6 reads the longest IPv6 address that s starts with, and returns
+// its length or 0. One that runs into a word must have more than one "::", which
+// names in programs have too.
 func leadingIPv6(s string) (netip.Addr, int) {
 	const longest = len("ffff:ffff:ffff:ffff:ffff:ffff:255.255.255.255")
 	n := 0
@@ -88,7 +118,7 @@ func leadingIPv6(s string) (netip.Addr, int) {
 	}
 	// Times of day and MAC addresses end here, without the cost of parsing.
 	for ; strings.Contains(s[:n], "::") || strings.Count(s[:n], ":") >= 6; n-- {
-		if n < len(s) && isAlphanumeric(s[n]) {
+		if n < len(s) && (isHex(s[n]) || isAlphanumeric(s[n]) && strings.Count(s[:n], ":") < 3) {
 			continue
 		}
 		if a, err := netip.ParseAddr(s[:n]); err == nil && a.Is6() {

@@ -1,6 +1,7 @@
 package anonymize
 
 import (
+	"net/netip"
 	"regexp"
 	"strings"
 	"testing"
@@ -16,6 +17,7 @@ func TestText(t *testing.T) {
 		"dst net ‹10.0.0.0/8› and src ‹2001:db8::/32›", "‹192.0.2.7›/24", "‹192.0.2.0›/‹10.1.1.1›", "http://‹192.0.2.1›/404",
 		"[‹2001:db8::1›]:443", "‹2001:DB8::1›.443", "‹fe80::1›%eth0", "src:‹2001:db8::1›,‹::1›", "‹::ffff:192.0.2.1›",
 		"‹2001:db8:0:0:0:0:0:1›:8080", "to ‹2001:db8::1›: refused", "addr_‹2001:db8::1›", "'‹192.0.2.1›','‹192.0.2.2›'",
+		"\x1b[32m‹2001:db8::1›\x1b[0m", "host‹fd00:1::1›x",
 		"2023-11-14T22:40:00.123Z", "00:11:22:33:44:55", "Conn::LOG", "std::bad_cast", "1.5.3", "1.2.3.400", "99.9% of 1,000", "",
 	} {
 		want := marked.ReplaceAllStringFunc(text, func(s string) string {
@@ -31,7 +33,14 @@ func TestText(t *testing.T) {
 	}
 
 	mapped := m.Addr(addr("192.0.2.10"))
+	name := func(a netip.Addr) (s string) {
+		for _, digit := range strings.ReplaceAll(a.StringExpanded(), ":", "") {
+			s = string(digit) + "." + s
+		}
+		return "PTR " + s + "ip6.arpa."
+	}
 	for in, want := range map[string]string{
+		name(addr("2001:db8::1")): name(m.Addr(addr("2001:db8::1"))),
 		"192.000.002.010":         mapped.String(),
 		"10.2.0.192.in-addr.arpa": backwards(mapped).String() + ".in-addr.arpa",
 	} {

@@ -151,7 +151,7 @@ func sameFile(a, b string) bool {
 func refuseReports(paths []string) error {
 	for _, path := range paths {
 		info, err := os.Stat(path)
-		if err != nil || !info.IsDir() && !(info.Mode().IsRegular() && strings.HasSuffix(path, ".json")) {
+		if plausible := err == nil && (info.IsDir() || info.Mode().IsRegular() && strings.HasSuffix(path, ".json")); !plausible {
 			continue
 		}
 		if _, err := readReport(path); err == nil {

@@ -8,6 +8,7 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/flowsift/flowsift/anonymize"
 	"github.com/flowsift/flowsift/flow"
@@ -86,11 +87,21 @@ func (z *anonymizer) anyTable(out *output) (rows int, err error) {
 	if len(emptied) > 0 {
 		z.warnf("emptied cells of %s, which derive from the addresses in a way that cannot be repeated", human.List(emptied))
 	}
+	if slices.ContainsFunc(fr.Rows, hasForeignText) {
+		z.warnf("%s: some of its text is not UTF-8, and comes out with \ufffd in place of those letters; save it as UTF-8 to keep them", first.Name)
+	}
 	if extra := first.Info.Extra; len(extra) > 0 && !z.cfg.Reverse {
 		z.infof("kept the other columns, with only their IP addresses mapped; check them for names, MAC addresses, AS numbers and places: %s",
 			strings.Join(extra, ", "))
 	}
 	return len(fr.Rows), table.WriteFrame(out, out.format, fr)
+}
+
+func hasForeignText(row []any) bool {
+	return slices.ContainsFunc(row, func(cell any) bool {
+		text, _ := cell.(string)
+		return !utf8.ValidString(text)
+	})
 }
 
 // mapperFor returns the mapping for a table, which knows its own scheme.

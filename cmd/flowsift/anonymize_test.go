@@ -2,8 +2,10 @@ package main
 
 import (
 	"bytes"
+	"encoding/binary"
 	"encoding/csv"
 	"fmt"
+	"io"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -309,5 +311,30 @@ func TestCollisionIsReported(t *testing.T) {
 	stdout, stderr := s.flowsift("anonymize ./in.csv --key-file KEY --only 10.0.0.0/8 -o -")
 	if !strings.Contains(stdout, fmt.Sprintf("%s,%[1]s,", twin)) || !strings.Contains(stderr, "1 collision") || !strings.Contains(stderr, twin.String()) {
 		t.Errorf("stdout %q\nstderr %q", stdout, stderr)
+	}
+}
+
+func TestAnonymizeBadInput(t *testing.T) {
+	s := newSite(t)
+	demo, err := os.ReadFile(s.capture)
+	s.must(err)
+	const fileHeader, recordHeader = 24, 16
+	second := fileHeader + recordHeader + int(binary.LittleEndian.Uint32(demo[fileHeader+8:]))
+	for name, c := range map[string]struct {
+		data    []byte
+		status  int
+		message string
+	}{
+		"cut.pcap":     {demo[:second+recordHeader+5], statusDone, "x.pcap: 1 frame"},
+		"damaged.pcap": {slices.Concat(demo[:second], bytes.Repeat([]byte{0xfe}, 4096)), statusFailed, "x.pcap: 1 frame"},
+		"latin1.csv":   {[]byte("src_ip,packets,note\n192.0.2.1,1,caf\xe9\n"), statusDone, "not UTF-8"},
+	} {
+		s.must(os.WriteFile(s.path(name), c.data, 0o600))
+		var stderr bytes.Buffer
+		args := []string{"anonymize", s.path(name), "--key-file", s.key, "-o", s.path("x" + filepath.Ext(name))}
+		status := run(s.Context(), args, nil, io.Discard, &stderr)
+		if text := stderr.String(); status != c.status || !strings.Contains(text, c.message) || !strings.Contains(text, name) {
+			t.Errorf("%s: status %d\n%s", name, status, text)
+		}
 	}
 }
