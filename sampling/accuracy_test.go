@@ -78,6 +78,24 @@ func TestAccuracyOfTheDefaultMethod(t *testing.T) {
 	check("worst WMRD of flow sizes", card.wmrd, 0, 0.03*allowance)
 }
 
+func TestIntervalsOfTheOtherSamples(t *testing.T) {
+	manyRuns(t)
+	const runs = 300
+	packets := zipf(3000, 300)
+	truth, trueGroups := groupSums(sample(t, "exact", 0, 0, packets))
+	for spec, m := range map[string]flow.Measure{"cuckoo": flow.Flows, "flow rate=12": flow.Flows, "netflow rate=20": flow.Packets} {
+		var held moments
+		for seed := range uint64(runs) {
+			estimator, groups := groupSums(sample(t, spec, 400, seed, packets))
+			for port := range 5 {
+				want, got := truth.Estimate(trueGroups[port], m).Value, estimator.Estimate(groups[port], m)
+				held.add(float64(oneIf(got.Low <= want && want <= got.High)))
+			}
+		}
+		near(t, "coverage under "+spec, held.mean(), 0.95, 4*math.Sqrt(0.95*0.05/held.n))
+	}
+}
+
 func groupSums(table *flow.Table) (*flow.Estimator, map[int]*flow.Group) {
 	estimator, groups := flow.NewEstimator(table), map[int]*flow.Group{}
 	for i := range table.Rows {
