@@ -49,40 +49,38 @@ func (b *binding) matches(fields []column.Field) bool {
 	return slices.EqualFunc(b.fields, fields, func(x, y column.Field) bool { return x.Name == y.Name })
 }
 
-// bind matches columns to roles. ours says that the file has our metadata.
-func bind(fields []column.Field, ours bool) (*binding, error) {
+// An expectation is what is known of a table beyond its columns.
+type expectation uint8
+
+const (
+	expectAny   expectation = iota
+	expectTable             // it has our metadata
+	expectLog               // its keys repeat
+)
+
+// bind matches columns to roles.
+func bind(fields []column.Field, e expectation) (*binding, error) {
 	b := &binding{fields: fields, names: setOf(fieldNames(fields))}
-	var best [roles]alias
-	for r := range b.at {
-		b.at[r] = -1
-	}
-	for i, f := range fields {
-		a, ok := aliasOf(f.Name)
-		switch {
-		case !ok:
-		case !b.has(a.role) || a.rank < best[a.role].rank:
-			b.at[a.role], best[a.role] = i, a
-		case a.rank == best[a.role].rank:
-			return nil, &column.Error{Column: f.Name, Err: fmt.Errorf("it is a duplicate of %.60q; remove or rename one of the two", b.name(a.role))}
-		}
-	}
-	if !ours && !b.hasEstimates() && !b.has(epochStart) {
+	b.assign(false)
+	if e != expectTable && !b.hasEstimates() && !b.has(epochStart) {
+		// In an exporter's log, "source" or "bytes" is likely something else.
 		b.exporter = b.names.exporter()
-		b.log = b.exporter != "" || slices.ContainsFunc(best[:], func(a alias) bool { return a.exporter })
+		b.log = b.assign(true) || b.exporter != "" || e == expectLog
 	}
 	if !b.has(proto) {
 		b.at[proto], b.at[ipProto] = b.at[ipProto], -1
 	}
-	for r := range b.at {
+	for r := range roles {
 		// Where a name would be a coincidence, the column is the user's own.
-		if r := role(r); !b.log && r >= srcIP6 || b.exporter != Zeek && r == history ||
-			r == logName && b.has(r) && b.exporter != Zeek && !b.names["flowid"] {
+		if !b.log && r >= srcIP6 || b.exporter != Zeek && (r == history || r == logName && !b.names["flowid"]) {
 			b.at[r] = -1
 		}
 	}
 	for i, f := range fields {
-		switch {
+		switch a, ok := aliasOf(f.Name); {
 		case slices.Contains(b.at[:], i):
+		case ok && b.has(a.role) && normalize(f.Name) == normalize(b.name(a.role)):
+			return nil, &column.Error{Column: f.Name, Err: fmt.Errorf("it is a duplicate of %.60q; remove or rename one of the two", b.name(a.role))}
 		case f.Name == withCommunityID && !b.log:
 			b.with = append(b.with, withCommunityID)
 		case f.Name == ipBytesFields[0].Name || f.Name == ipBytesFields[1].Name:
@@ -94,6 +92,25 @@ func bind(fields []column.Field, ours bool) (*binding, error) {
 		}
 	}
 	return b, nil
+}
+
+// assign gives each role its most trusted column, and reports whether any has an
+// exporter's name.
+func (b *binding) assign(exporterFirst bool) (exporter bool) {
+	var best [roles]int
+	for r := range b.at {
+		b.at[r] = -1
+	}
+	for i, f := range b.fields {
+		a, ok := aliasOf(f.Name)
+		if a.exporter && exporterFirst {
+			a.rank -= 1000
+		}
+		if ok && (!b.has(a.role) || a.rank < best[a.role]) {
+			b.at[a.role], best[a.role], exporter = i, a.rank, exporter || a.exporter
+		}
+	}
+	return exporter
 }
 
 // check says why the columns are not those of flows. title is a Zeek log's #path.

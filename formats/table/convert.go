@@ -122,7 +122,12 @@ func (c *converter) integers(r role, p *parser) []int64 {
 		return v.Ints
 	}
 	dst := column.Resize(c.ints[r], c.batch.Len)
-	c.ints[r] = dst
+	if c.ints[r] = dst; v == nil {
+		for i := range dst {
+			dst[i] = p.null
+		}
+		return dst
+	}
 	for i := range dst {
 		if isNull(v, i) {
 			dst[i] = p.null

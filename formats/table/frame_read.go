@@ -161,7 +161,7 @@ func (f *frameReader) finish() error {
 	if fr.Kind == "" {
 		fr.Kind = setOf(fieldNames(f.fields)).kind()
 	}
-	if b, err := bind(f.fields, false); fr.Kind == "" && err == nil && b.check("") == nil {
+	if b, err := bind(f.fields, expectAny); fr.Kind == "" && err == nil && b.check("") == nil {
 		fr.Kind = kindFlows
 	}
 	switch {

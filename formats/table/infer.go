@@ -225,6 +225,8 @@ func (d *decoder) describe(final bool) (m flow.Meta, ours bool, notices []string
 
 func (d *decoder) designNotices(m *flow.Meta) []string {
 	switch {
+	case d.expect == expectLog:
+		return []string{"it has no est_ columns and its keys repeat, so it is taken as an exact log, whose rows of one key are one flow"}
 	case d.log || d.rows == 0:
 		return nil
 	case !d.hasEstimates():

@@ -45,7 +45,8 @@ func TestZeekForms(t *testing.T) {
 		"json":        dotted,
 		"underscores": strings.ReplaceAll(dotted, "id.", "id_"),
 		"nested":      `{"ts":"2023-11-14T22:13:20.000001Z","id":{"orig_h":"10.0.0.1","orig_p":1024,"resp_h":"10.0.0.2","resp_p":80},` + rest,
-		"other logs":  `{"_path":"dns","ts":"x","id.orig_h":"10.9.9.9","orig_pkts":1}` + "\n" + `{"_path":"conn",` + dotted[1:],
+		"enriched":    `{"source":"sensor 1","bytes":1200,` + dotted[1:],
+		"other logs":  `{"_path":"smb_files","path":"C$","ts":"x","id.orig_h":"10.9.9.9","orig_pkts":1}` + "\n" + `{"_path":"conn",` + dotted[1:],
 	}
 	for _, f := range writable {
 		forms["rewritten as "+string(f)] = string(encodeFrame(t, f, readFrame(t, connLog)))
@@ -162,6 +163,7 @@ icmp6 [::2]:0 > [::1]:33024 1 64`
 
 func TestOtherExporters(t *testing.T) {
 	for log, want := range map[string]string{
+		"src_ip,dst_ip,src_port,dst_port,proto,packets,bytes\n::1,::2,1,2,6,1,60\n::1,::2,1,2,6,2,99\n": "tcp [::1]:1 > [::2]:2 1 60\ntcp [::1]:1 > [::2]:2 2 99",
 		"IPV4_SRC_ADDR|IPV4_DST_ADDR|IPV6_SRC_ADDR|IPV6_DST_ADDR|PROTOCOL|IN_PKTS|IN_BYTES\n0.0.0.0|0.0.0.0|::1|::2|50|0|99\n1.1.1.1|0.0.0.0|::|::|17|1|50\n": "" +
 			"esp [::1]:0 > [::2]:0 1 99\nudp 1.1.1.1:0 > 0.0.0.0:0 1 50",
 		`{"flow_id":1,"event_type":"alert","src_ip":"1.1.1.1","dest_ip":"2.2.2.2","proto":"TCP","flow":{"pkts_toserver":1,"bytes_toserver":60}}

@@ -125,7 +125,7 @@ func aliasOf(name string) (alias, bool) {
 		name = inner
 	}
 	a, ok := aliasByName()[normalize(name)]
-	return a, ok
+	return a, ok && name != "path" // Zeek has both _path and path
 }
 
 func hasRole(name string) bool {
@@ -169,7 +169,7 @@ func (s nameSet) kind() string {
 // exporter returns the program whose log has these columns, if it is one we name.
 func (s nameSet) exporter() Format {
 	switch {
-	case s["idorigh"] || s["origh"] || s.all("ts uid"):
+	case s["idorigh"] || s["origh"] || s.all("ts uid") && !s["srcip"]:
 		return Zeek
 	case s.all("sa da"), s["src4addr"], s["src6addr"], s.all("firstseen srcaddr dstaddr") && (s["duration"] || s["flows"]):
 		return Nfdump

@@ -214,7 +214,7 @@ func (s *source) wrap(err error) error {
 	if done := new(Error); err == nil || err == io.EOF || errors.As(err, &done) { //nolint:errorlint // a wrapped EOF is no clean end
 		return err
 	}
-	e := &Error{Name: s.name, Err: err, Cut: errors.Is(err, column.ErrCut) && s.file == nil}
+	e := &Error{Name: s.name, Err: err, Cut: errors.Is(err, column.ErrCut) && s.format != Parquet && s.format != Arrow}
 	if placed := new(column.Error); errors.As(err, &placed) {
 		e.Line, e.Column = placed.Line, placed.Column
 	}

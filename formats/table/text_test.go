@@ -67,7 +67,7 @@ func TestTextAsPeopleSaveIt(t *testing.T) {
 
 func TestErrorsNameThePlace(t *testing.T) {
 	third := func(old, changed string) string {
-		return cleanHeader + cleanRow + strings.Replace(cleanRow, old, changed, 1)
+		return cleanHeader + strings.Replace(cleanRow, "1024", "1025", 1) + strings.Replace(cleanRow, old, changed, 1)
 	}
 	const object = `{"src_ip":"1.1.1.1","bytes":1}` + "\n"
 	for _, c := range []struct{ data, want string }{

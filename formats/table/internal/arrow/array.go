@@ -8,9 +8,6 @@ import (
 	"github.com/flowsift/flowsift/formats/table/internal/column"
 )
 
-// maxListItems is the most strings in one batch of a list column.
-const maxListItems = 1 << 22
-
 // An array is one column of a record batch.
 type array struct {
 	*dataType
@@ -177,7 +174,7 @@ func (a *array) appendLists(v *column.Vector, lo, hi int) error {
 			start, end := a.integer(i), a.integer(i+1)
 			if start < 0 || start > end || end > int64(a.items.length) {
 				return errLayout
-			} else if int64(len(v.Offsets))+end-start > maxListItems {
+			} else if int64(len(v.Offsets))+end-start > column.MaxListItems {
 				return column.ErrTooMuchText
 			}
 			for j := int(start); j < int(end); j++ {

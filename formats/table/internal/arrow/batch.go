@@ -16,8 +16,6 @@ const (
 	maxBatchRows = 1 << 31
 	// maxBuffer bounds what one compressed buffer can come out as.
 	maxBuffer = 2 << 30
-	// maxBareRows bounds a batch that has no buffer to check its length against.
-	maxBareRows = 1 << 20
 )
 
 var errLayout = errors.New("a batch does not match the schema")
@@ -167,8 +165,8 @@ func (d *decoder) take(message flat, body []byte) (err error) {
 		}
 		d.arrays, bare = append(d.arrays, a), bare && a == nil
 	}
-	if bare && rows > maxBareRows {
-		return errors.New("no column has values that can be read")
+	if bare && rows > column.MaxBareRows {
+		return column.ErrBare
 	}
 	d.done, d.rows = 0, rows
 	return nil

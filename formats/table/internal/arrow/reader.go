@@ -148,7 +148,7 @@ func Open(in io.ReaderAt, size int64) (*File, error) {
 	var tail [4 + len(Magic)]byte
 	end := size - int64(len(tail))
 	if end > 0 {
-		if _, err := in.ReadAt(tail[:], end); err != nil {
+		if err := column.ReadAt(in, tail[:], end); err != nil {
 			return nil, err
 		}
 	}

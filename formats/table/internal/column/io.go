@@ -23,6 +23,11 @@ const (
 	// MaxText is the most bytes of strings in one column of a batch or in one
 	// dictionary.
 	MaxText = 256 << 20
+	// MaxListItems is the most strings in one batch of a list column.
+	MaxListItems = 1 << 22
+	// MaxBareRows bounds a run of rows in which no column has values, so that
+	// nothing checks how many it claims.
+	MaxBareRows = 1 << 20
 )
 
 // ErrCut is wrapped by the errors of files that end too soon.
@@ -30,6 +35,9 @@ var ErrCut = errors.New("the file is cut short")
 
 // ErrTooMuchText is the error for passing [MaxText].
 var ErrTooMuchText = errors.New("over 256 MiB of text in a few rows; drop the column")
+
+// ErrBare is the error for passing [MaxBareRows].
+var ErrBare = errors.New("no column has values that can be read")
 
 // A Fill puts the rows from lo up to hi into cols, one Vector for each field.
 // Writers call it from several goroutines at once.
@@ -138,6 +146,18 @@ func Each(n int, do func(worker, task int) error) error {
 		}
 	}
 	return nil
+}
+
+// ReadAt fills buf. It never returns io.EOF, which would make a file that has
+// shrunk look like the end of its table.
+func ReadAt(r io.ReaderAt, buf []byte, offset int64) error {
+	n, err := r.ReadAt(buf, offset)
+	if n == len(buf) {
+		return nil
+	} else if errors.Is(err, io.EOF) {
+		return ErrCut
+	}
+	return err
 }
 
 // ReadN reads exactly n bytes into buf. The buffer grows as data arrives, so a

@@ -10,9 +10,6 @@ import (
 	"github.com/flowsift/flowsift/formats/table/internal/column"
 )
 
-// maxListItems is the most strings in one batch of a list column.
-const maxListItems = 1 << 22
-
 // A chunkReader decodes one column of a row group, as far as it is asked to.
 type chunkReader struct {
 	leaf  *leaf
@@ -95,7 +92,7 @@ func (r *chunkReader) readLists(v *column.Vector) error {
 			}
 			if err := r.defined.read(r.scratch); err != nil {
 				return err
-			} else if items++; items > maxListItems {
+			} else if items++; items > column.MaxListItems {
 				return column.ErrTooMuchText
 			}
 			if r.left--; r.scratch[0] < r.leaf.listed {

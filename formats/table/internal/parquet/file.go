@@ -29,7 +29,7 @@ type File struct {
 func Open(in io.ReaderAt, size int64) (*File, error) {
 	var tail [8]byte
 	if size >= 12 {
-		if _, err := in.ReadAt(tail[:], size-8); err != nil {
+		if err := column.ReadAt(in, tail[:], size-8); err != nil {
 			return nil, err
 		}
 	}
@@ -130,10 +130,15 @@ func (c *cursor) Next(b *column.Batch) error {
 		}
 		group := &c.file.footer.RowGroups[c.next]
 		c.next, c.left = c.next+1, group.NumRows
+		bare := true
 		for _, r := range c.chunks {
 			if r != nil {
 				r.open(&group.Columns[r.leaf.chunk].MetaData, c.file.size)
+				bare = false
 			}
+		}
+		if bare && c.left > column.MaxBareRows {
+			return column.ErrBare
 		}
 	}
 	n := int(min(c.left, column.BatchRows))

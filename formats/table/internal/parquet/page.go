@@ -43,7 +43,7 @@ func (p *pageReader) fetch(h *format.PageHeader, offset, end int64) (page []byte
 	}
 	for window := int64(256); ; window *= 8 {
 		p.raw = column.Resize(p.raw, int(min(window, end-offset)))
-		if _, err := p.in.ReadAt(p.raw, offset); err != nil {
+		if err := column.ReadAt(p.in, p.raw, offset); err != nil {
 			return nil, 0, err
 		}
 		*h = format.PageHeader{}
