@@ -51,7 +51,7 @@ func (d *valueDecoder) readHeader() (err error) {
 	physical := d.leaf.physical
 	switch e := d.encoding; {
 	case e == format.Plain, e == format.ByteStreamSplit && d.leaf.width > 0:
-	case e == format.PlainDictionary || e == format.RLEDictionary:
+	case e == format.PlainDictionary || e == format.RLEDictionary: //nolint:staticcheck // Spark and DuckDB still write the old name
 		if len(d.data) == 0 || d.data[0] > 32 {
 			return errShort
 		}
