@@ -11,7 +11,7 @@ PYTHON ?= python3
 build:
 	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/flowsift
 
-test: test-go
+test: test-go test-python
 
 test-go:
 	go test ./...
@@ -20,7 +20,7 @@ test-go:
 test-race:
 	CGO_ENABLED=1 go test -race -short ./...
 
-lint: lint-go
+lint: lint-go lint-python
 
 lint-go: $(GOLANGCI_LINT)
 	@unformatted=$$(gofmt -l $$(go list -f '{{.Dir}}' ./...)); test -z "$$unformatted" || { echo "run gofmt on: $$unformatted"; exit 1; }
