@@ -34,7 +34,7 @@ def truth(data: Path) -> pd.DataFrame:
 
 def run(folder: Path, title: str) -> pd.DataFrame:
     [recipe] = [recipe for recipe in RECIPES if recipe.startswith(f"-- {title}")]
-    return connect(folder).sql(recipe).df()
+    return pd.DataFrame(connect(folder).sql(recipe).df())
 
 
 @pytest.mark.parametrize("recipe", RECIPES, ids=lambda recipe: recipe[3:25])
