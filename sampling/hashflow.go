@@ -16,7 +16,7 @@ var hashflowMethod = Method{
 		{"alpha", "0.7", "size of each pipelined sub-table against the one before"},
 	},
 	plan: func(p *params) plan {
-		by, pipelined := p.measure(), p.choice("layout", "pipelined", "multi-hash", "multihash") == "pipelined"
+		by, pipelined := p.measure(), p.choice("layout", "pipelined", "multi-hash") == "pipelined"
 		depth, alpha := p.integer("depth", 1, maxStages), p.number("alpha", 0.1, 1)
 		return plan{
 			bytes: func(size int) int64 {
