@@ -166,6 +166,7 @@ func hidingPlaces() []hidingPlace {
 		{"pflog", layers.LinkPFLog, join("6402", make([]byte, 62), hidden4, make([]byte, 12), hidden6, "00000000", plain), nil},
 		{"NFLOG connection", layers.LinkNFLOG, join("02000000 0c001280 08000100", hidden4, "10000800 0006 0000", hiddenMAC, "0000 2c000900", plain), nil},
 		{"radiotap vendor data", layers.LinkRadiotap, join("0000 1400 00000040 001122 00 0600", hiddenMAC, wifi, "0000 aaaa03 000000 0800", plain), nil},
+		{"Token Ring", layers.LinkTokenRing, join("1040", hiddenMAC, hiddenMAC, "aaaa03 000000 0800", inner4), hidden4},
 		{"beacon", layers.LinkWiFi, join("8000", wifi[4:]), nil},
 		{"aggregate", layers.LinkWiFi, join(wifi, "8000", subframe(ip4(17, udp(9, "01"))), subframe(inner4)), hidden4},
 	}

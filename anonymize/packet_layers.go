@@ -81,6 +81,10 @@ func (p *packet) carrier(s span, h *layers.Header) int {
 	for _, a := range p.spans {
 		p.mac(s, a.Off-h.Off, a.Len)
 	}
+	if h.Kind == layers.Ring { // the source's first bit announces a route
+		const routed = 0x80
+		p.out[s.off+7] = p.out[s.off+7]&^routed | p.in[s.off+7]&routed
+	}
 	p.spans = p.Opaque(p.index-1, p.link, p.spans[:0])
 	for _, o := range p.spans {
 		p.blank(s.first(o.Off-h.Off+o.Len), o.Off-h.Off)

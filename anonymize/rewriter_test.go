@@ -6,6 +6,7 @@ import (
 	"errors"
 	"hash/crc32"
 	"net/netip"
+	"os"
 	"slices"
 	"testing"
 
@@ -234,10 +235,15 @@ func TestRewriteDoesNotAllocate(t *testing.T) {
 }
 
 // FuzzRewrite requires that no address of any IP header survives, and that the
-// outermost packet counts as before.
+// frame counts as before.
 func FuzzRewrite(f *testing.F) {
 	for _, h := range hidingPlaces() {
 		f.Add(h.data, uint16(h.link), uint8(0), false)
+	}
+	if os.Getenv("FLOWSIFT_CORPUS") != "" {
+		for _, frame := range corpusFrames(f, "captures", 1) {
+			f.Add(frame.Data[:min(len(frame.Data), 250)], uint16(frame.Link), uint8(0), true)
+		}
 	}
 	rewriters := map[bool]*Rewriter{false: newRewriter(f, false), true: newRewriter(f, true)}
 	f.Fuzz(func(t *testing.T, data []byte, link uint16, missing uint8, keep bool) {

@@ -25,7 +25,7 @@ type namedFrame struct {
 }
 
 // corpusFrames returns up to limit frames of each capture in a folder.
-func corpusFrames(t *testing.T, folder string, limit int) (frames []namedFrame) {
+func corpusFrames(t testing.TB, folder string, limit int) (frames []namedFrame) {
 	t.Helper()
 	paths, _ := filepath.Glob(filepath.Join(testenv.Corpus(t, folder), "*.*"))
 	for _, path := range slices.DeleteFunc(paths, func(p string) bool { return filepath.Ext(p) == ".tsv" }) {
@@ -159,9 +159,7 @@ func TestAgainstTshark(t *testing.T) {
 					}
 				}
 			}
-			if before[i]["cmd.version"] == nil { // Cisco's metadata in GRE is cut
-				compareHeaders(r, before[i], after, whole, fail)
-			}
+			compareHeaders(r, before[i], after, whole, fail)
 			for _, name := range slices.Sorted(maps.Keys(after)) {
 				if !strings.HasSuffix(name, "checksum.status") && name != "wlan.fcs.status" {
 					continue
