@@ -69,7 +69,7 @@ func geometric(random *rand.Rand, p float64) int64 {
 	if p >= 1 {
 		return 0
 	}
-	return int64(min(math.Log(1-random.Float64())/math.Log1p(-p), 0x1p61))
+	return int64(min(math.Log(1-float64(random.Float64()))/math.Log1p(-p), 0x1p61))
 }
 
 // binomial returns the number of successes in n trials. From a mean of 100 it
@@ -94,7 +94,7 @@ func binomial(random *rand.Rand, n int64, p float64) int64 {
 
 // scaled returns n×ratio, rounded up or down at random so that it is unbiased.
 func scaled(random *rand.Rand, n int64, ratio float64) int64 {
-	whole, fraction := math.Modf(float64(n) * ratio)
+	whole, fraction := math.Modf(float64(float64(n) * ratio))
 	return int64(whole) + int64(oneIf(fraction > 0 && random.Float64() < fraction))
 }
 
