@@ -1,7 +1,6 @@
 package detect
 
 import (
-	"math"
 	"slices"
 
 	"github.com/flowsift/flowsift/detect/internal/traffic"
@@ -11,7 +10,7 @@ import (
 
 // findConnectionFloods looks at each source's real connections to each service.
 func (f *finder) findConnectionFloods() {
-	least := min(f.connections, f.logins, f.heldConnections)
+	least := min(f.connections, f.logins/3, f.heldConnections)
 	opened := is(traffic.Open, traffic.Knock)
 	for b := range f.Targets(traffic.Single) {
 		if in := f.To(b); !f.enough(len(in)) || float64(len(in)) < least*f.Sight.Rate {
@@ -55,7 +54,10 @@ func (f *finder) connectionFlood(rows traffic.Rows, least float64) *event {
 	})
 	focused, alike := elsewhere.Flows <= e.sum.Flows/4, f.alike(e.rows)
 	switch {
-	case loginPort(c.DstPort) && e.flows() >= f.logins && e.rate() >= f.floodRate/10 && e.sum.Bytes <= 10_000*e.sum.Flows && f.Share(e.rows, is(traffic.Open)) >= 0.5:
+	case loginPort(c.DstPort) && e.flows() >= f.logins/3 && e.rate() >= f.floodRate/10 && e.sum.Bytes <= 10_000*e.sum.Flows && f.Share(e.rows, is(traffic.Open)) >= 0.5:
+		if e.flows() < f.logins {
+			e.severity = Low
+		}
 		e.say("so many short sessions with a login service suggest that passwords are being guessed")
 		return e
 	case e.flows() >= f.heldConnections && focused && f.heldOpen(e):
@@ -110,7 +112,7 @@ func (f *finder) heldOpen(e *event) bool {
 	var held, seconds float64
 	for _, i := range e.rows {
 		r := &f.Table.Rows[i]
-		if life := float64(r.Last-r.First) / 1e6; life >= long && float64(r.Bytes) <= trickle*life && r.TCPFlags&flow.PSH != 0 {
+		if life := float64(traffic.Life(r)) / 1e6; life >= long && float64(r.Bytes) <= trickle*life && r.TCPFlags&flow.PSH != 0 {
 			held += float64(f.Cells[i].Flows)
 			seconds += float64(life * float64(f.Cells[i].Flows))
 		}
@@ -123,7 +125,10 @@ func (f *finder) heldOpen(e *event) bool {
 	if back.Rows == 0 && !e.sudden && 4*len(e.rows) < len(f.Cells) || back.PacketSize() > 150 && back.Bytes > 8000*back.Flows {
 		return false
 	}
-	e.say("about %s were held open at once and sent almost nothing, as in a Slowloris attack", human.Round(math.Min(atOnce, held), 2))
+	if back.Rows == 0 && c.DstPort == 443 && atOnce < 0.7*held {
+		e.severity = Low
+	}
+	e.say("about %s were held open at once and sent almost nothing, as in a Slowloris attack", human.Round(min(atOnce, held), 2))
 	return true
 }
 

@@ -115,18 +115,10 @@ func (f *finder) burst(rows traffic.Rows) (e *event, outside traffic.Rows) {
 	e.rows, outside = f.Select(rows, inside), f.Select(rows, func(c *traffic.Cell) bool { return !inside(c) })
 	e.sum = f.Sum(e.rows, nil)
 	if rest := f.Sum(outside, nil); rest.Rows > 0 {
-		e.stray = scaled(rest, min(w.Background*f.Clock.Seconds(w.To-w.From), e.sum.Flows/2)/rest.Flows)
+		e.stray = rest.Part(min(w.Background*f.Clock.Seconds(w.To-w.From), e.sum.Flows/2) / rest.Flows)
 		e.stray.Packets, e.stray.Bytes = min(e.stray.Packets, e.sum.Packets*0.9), min(e.stray.Bytes, e.sum.Bytes*0.9)
 	}
 	return e, outside
-}
-
-func scaled(s traffic.Sum, by float64) traffic.Sum {
-	return traffic.Sum{Flows: s.Flows * by, Packets: s.Packets * by, Bytes: s.Bytes * by}
-}
-
-func plus(a, b traffic.Sum) traffic.Sum {
-	return traffic.Sum{Rows: a.Rows + b.Rows, Flows: a.Flows + b.Flows, Packets: a.Packets + b.Packets, Bytes: a.Bytes + b.Bytes}
 }
 
 // take adds more rows to an event that was accepted.
@@ -134,7 +126,7 @@ func (f *finder) take(e *event, into *traffic.Rows, rows traffic.Rows) {
 	f.Claim(rows)
 	*into = append(slices.Clip(*into), rows...)
 	if into != &e.replies {
-		e.sum = plus(e.sum, f.Sum(rows, nil))
+		e.sum = e.sum.Plus(f.Sum(rows, nil))
 	}
 }
 
@@ -153,7 +145,7 @@ func (e *event) join(o *event) {
 		e.length = 0
 	}
 	e.rows, e.extras, e.replies = append(e.rows, o.rows...), append(e.extras, o.extras...), append(e.replies, o.replies...)
-	e.sum, e.stray = plus(e.sum, o.sum), plus(e.stray, o.stray)
+	e.sum, e.stray = e.sum.Plus(o.sum), e.stray.Plus(o.stray)
 	e.severity, e.sudden = max(e.severity, o.severity), e.sudden && o.sudden
 	w := &e.window
 	if w.Overlaps(&o.window, 0) {
@@ -183,6 +175,13 @@ func joinAll(events []*event, same func(a, b *event) bool) []*event {
 func together(a, b *event) bool {
 	x, y := a.window.To-a.window.From, b.window.To-b.window.From
 	return a.window.Overlaps(&b.window, 0.7) && (min(x, y) >= max(x, y)/2 || max(a.window.Seconds, b.window.Seconds) <= 2)
+}
+
+// outnumbers reports whether a sample's rows show more flows of one direction than
+// of the other. Thousands of hosts are put to this test, so it is a strict one.
+func (f *finder) outnumbers(more, fewer traffic.Sum) bool {
+	// A download has several packets for each that goes back.
+	return more.Lead(fewer) >= 4.5 && (!f.Sight.Thinned || more.Flows >= 8*fewer.Flows)
 }
 
 // first returns one of the event's cells, for what they all share.

@@ -94,7 +94,7 @@ func (t target) findVectors() {
 		var sum traffic.Sum
 		for shape := range sums {
 			if v.shapes.Has(traffic.Shape(shape)) {
-				sum = plus(sum, sums[shape])
+				sum = sum.Plus(sums[shape])
 			}
 		}
 		if sum.Flows >= t.floodFlows || sum.Packets >= t.floodPackets/5 {

@@ -1,7 +1,6 @@
 package detect
 
 import (
-	"math"
 	"slices"
 
 	"github.com/flowsift/flowsift/detect/internal/traffic"
@@ -21,7 +20,20 @@ type suspect struct {
 	answered, unanswered bool
 }
 
-func (s *suspect) large() bool { return s.flows() >= 10*s.floodFlows }
+// alone reports whether the flows are most of the input, and go to a target that
+// says nothing. Captures of attacks are mostly cut down to that, and then have
+// neither calm times nor answers to judge by.
+func (s *suspect) alone() bool {
+	if !(2*s.sum.Packets >= s.estimator.Total(flow.Packets)) && 2*len(s.rows) < len(s.Cells) {
+		return false
+	}
+	return s.Sum(s.From(s.block), is(traffic.Datagram, traffic.Served, traffic.Stream, traffic.Raw)).Packets < s.sum.Packets/50
+}
+
+func (s *suspect) large() bool {
+	return s.flows() >= 10*s.floodFlows || s.flows() >= 2*s.floodFlows && s.brisk() && s.alone()
+}
+
 func (s *suspect) brisk() bool { return s.rate() >= 10*s.floodRate }
 
 // fast counts every packet under packet sampling, where each may be a flow.
@@ -35,22 +47,17 @@ func (s *suspect) forged() bool {
 	return !s.Sight.Thinned && s.Share(s.rows, single) >= 0.9 && 10*s.Hosts(s.rows, traffic.Src) >= 9*len(s.rows)
 }
 
-// overwhelming reports whether the flows are fast or, where rates are not known,
-// most of the input.
+// overwhelming reports whether the flows are fast, or brisk and all there is.
 func (s *suspect) overwhelming() bool {
-	return s.fast() || !s.Clock.Known && s.large() && 2*len(s.rows) > len(s.Cells)
+	return s.fast() || s.large() && (s.brisk() || !s.Clock.Known) && s.alone()
 }
 
 func (s *suspect) tryCrowd(rows traffic.Rows) {
 	if s.event = s.isolate(rows, s.floodFlows); s.event == nil || s.rate() < s.floodRate {
 		return
 	}
-	// Every address gets some scans and strays, about one in ten seconds.
-	if s.wide && !s.sudden {
-		hosts := float64(s.Hosts(s.rows, traffic.Dst))
-		if !s.large() || !s.brisk() || s.flows() < 4*hosts || s.rate() < hosts*s.floodRate/10 {
-			return
-		}
+	if s.wide && !s.carpets() {
+		return
 	}
 	if s.Share(s.rows, (*traffic.Cell).Tiny) >= 0.95 {
 		s.rows = s.Select(s.rows, func(c *traffic.Cell) bool { return c.Count < longFlow })
@@ -59,6 +66,38 @@ func (s *suspect) tryCrowd(rows traffic.Rows) {
 	if s.kind, s.severity = s.vector.kind, Medium; s.vector.crowd(s) {
 		s.acceptFlood(s.event, s.onPort)
 	}
+}
+
+// carpets reports whether a network gets more than it always does.
+func (s *suspect) carpets() bool {
+	hosts := float64(s.Hosts(s.rows, traffic.Dst))
+	if s.Hosts(s.rows, traffic.Src) < 8 && s.flows() < 20*hosts {
+		return false // a monitor's round
+	}
+	// Every address gets some scans and strays, about one in ten seconds.
+	thick := s.flows() >= 4*hosts && s.rate() >= hosts*s.floodRate/10
+	return s.sudden || s.large() && s.brisk() && (thick || s.port >= 0 && s.alone() && s.forged())
+}
+
+// leastShare returns the part of a service's flows that the suspects must be.
+func (s *suspect) leastShare() float64 {
+	least := s.suspectShare
+	if s.sudden {
+		least /= 3
+	}
+	switch {
+	case s.first(s.event).Proto != flow.TCP:
+	case s.Sight.Thinned: // one in four of a short connection's packets is its SYN
+		return min(least+0.3, 1)
+	case s.first(s.event).Shape == traffic.SYN:
+		return s.aboveUsual(least)
+	}
+	return least
+}
+
+// aboveUsual raises a share of failed connections by what is usual in this input.
+func (f *finder) aboveUsual(share float64) float64 {
+	return f.Sight.Failures + float64(share*(1-f.Sight.Failures))
 }
 
 // standsOut reports whether the suspect flows are too large a part of all that
@@ -73,20 +112,12 @@ func (s *suspect) standsOut(answer func(*traffic.Cell) bool) bool {
 		// A sample seldom holds a flow and its answer, but holds as many of each.
 		answers := s.Sum(s.From(hit), func(c *traffic.Cell) bool { return answer(c) && s.window.Has(c.Tick) && s.onPort(c.SrcPort) })
 		suspects -= answers.Flows
-		doubt := 3 * math.Sqrt((answers.Flows+s.sum.Flows)*s.unit())
-		if s.answered = answers.Rows > 0 && suspects < max(doubt, s.floodFlows/2); !s.answered && s.window.Bursts == 0 {
-			s.stray = scaled(s.sum, answers.Flows/s.sum.Flows)
+		if s.answered = answers.Rows > 0 && (suspects < s.floodFlows/2 || !s.outnumbers(s.sum, answers)); !s.answered && s.window.Bursts == 0 {
+			s.stray = s.sum.Part(answers.Flows / s.sum.Flows)
 		}
 	}
 	s.unanswered = !s.answered && answer != nil && s.hears(hit)
-	least := s.suspectShare
-	if s.sudden {
-		least /= 3
-	}
-	if s.Sight.Thinned && proto == flow.TCP { // one in four of a short connection's packets is its SYN
-		least = min(least+0.3, 1)
-	}
-	if s.answered || suspects < least*all.Flows {
+	if s.answered || suspects < s.leastShare()*all.Flows {
 		return false
 	}
 	if rest := all.Flows - s.sum.Flows; rest > all.Flows/100 && s.port >= 0 {
@@ -120,9 +151,12 @@ func (s *suspect) tcpCrowd() bool {
 	}
 	answer := is(traffic.Stream)
 	if !stream {
-		answer = is(traffic.SYN, traffic.Stream)
+		answer = is(traffic.SYN, traffic.Odd, traffic.Stream)
 	}
 	if !s.standsOut(answer) {
+		return false
+	}
+	if !s.unanswered && s.keptAlive() {
 		return false
 	}
 	flags := s.Tally(s.rows, traffic.Flags)
@@ -141,6 +175,18 @@ func (s *suspect) tcpCrowd() bool {
 	}
 	s.sayUnanswered()
 	return true
+}
+
+// keptAlive reports whether many flows are a packet now and then for a long time.
+func (s *suspect) keptAlive() bool {
+	const pause = 5 * flow.Time(1e6)
+	n := 0
+	for _, i := range s.rows {
+		if r := &s.Table.Rows[i]; traffic.Life(r) >= pause*flow.Time(max(r.Packets, 1)) {
+			n++
+		}
+	}
+	return 4*n >= len(s.rows)
 }
 
 func (s *suspect) sayUnanswered() {
@@ -185,12 +231,13 @@ func (s *suspect) udpCrowd() bool {
 	if oneWayPort(port) {
 		crafted, unanswered = false, false
 	}
-	refused, fast := s.refused(), s.overwhelming() && tiny
+	refused := s.refused()
+	fast := tiny && s.overwhelming() || !tiny && uniform >= 0.9 && s.port >= 0 && s.torrential()
 	switch signs := countTrue(unanswered || refused, crafted, fast); {
 	case s.sudden && (signs >= 2 || signs == 1 && (s.large() && s.brisk() || s.forged())):
-	case !s.sudden && s.large() && (signs >= 2 && s.brisk() || signs == 3):
+	case !s.sudden && (s.large() || s.alone() && s.torrential()) && (signs >= 2 && (s.brisk() || fast) || signs == 3):
 	case s.sudden && s.large() && s.brisk() && s.forged():
-	case s.sudden && signs == 1, fast && s.large() && s.forged() && 2*len(s.rows) > len(s.Cells):
+	case s.sudden && signs == 1, s.fast() && s.forged() && s.alone():
 		s.severity = Low
 	default:
 		return false
@@ -255,11 +302,11 @@ func (s *suspect) tryTorrent(all traffic.Rows) {
 		return
 	}
 	s.event, s.answered, s.unanswered = s.whole(long), false, false
-	if !s.enough(len(long)) { // a few sampled flows vouch only for themselves
+	if !s.enough(len(long)) && !s.Sight.Thinned { // a few sampled flows vouch only for themselves
 		s.sum.Packets, s.sum.Bytes = 0, 0
 		for _, i := range long {
-			s.sum.Packets += float64(s.Table.Rows[i].Packets * max(s.Table.Meta.InputRate, 1))
-			s.sum.Bytes += float64(s.Table.Rows[i].Bytes * max(s.Table.Meta.InputRate, 1))
+			s.sum.Packets += float64(s.Table.Rows[i].Packets)
+			s.sum.Bytes += float64(s.Table.Rows[i].Bytes)
 		}
 	}
 	if s.kind, s.severity = s.vector.kind, Medium; s.sum.Packets < s.floodPackets/5 || s.pps() < s.floodPPS/10 || !s.vector.torrent(s) {
@@ -283,7 +330,7 @@ func (s *suspect) tryTorrent(all traffic.Rows) {
 func (f *finder) fastest(rows traffic.Rows) traffic.Rows {
 	pace := func(i int32) float64 {
 		r := &f.Table.Rows[i]
-		return float64(r.Packets) / max(float64(r.Last-r.First)/1e6, 1)
+		return float64(r.Packets) / max(float64(traffic.Life(r))/1e6, 1)
 	}
 	largest := rows[0]
 	for _, i := range rows {
@@ -321,6 +368,12 @@ func (s *suspect) listen() {
 
 // uselessTorrent judges packets that nobody has a reason to send in bulk.
 func (s *suspect) uselessTorrent() bool {
+	if shape := s.first(s.event).Shape; shape == traffic.Reset || shape == traffic.SYNACK {
+		asked := s.Sum(s.From(s.hit(s.event)), is(traffic.SYN, traffic.Odd, traffic.Stream))
+		if !s.Sight.Whole && asked.Packets >= s.sum.Packets/2 {
+			return false
+		}
+	}
 	// A dead connection's retries and resets are slow.
 	return s.pps()/float64(len(s.rows)) >= 5 || s.torrential()
 }
@@ -362,13 +415,19 @@ func (s *suspect) udpTorrent() bool {
 	}
 	tunnel := s.Share(s.rows, func(c *traffic.Cell) bool { return tunnelPort(c.DstPort) || tunnelPort(c.SrcPort) }) >= 0.5
 	const transportStream = 7*188 + 28 // MPEG video, without or with RTP
-	media := size == transportStream || size == transportStream+12 || each <= 110 && s.sum.PacketSize() <= 300 && s.port < 0
+	ports := s.Tally(s.rows, traffic.DstPort)
+	voice := each <= 110 && s.sum.PacketSize() <= 300 && 2*ports.Distinct > len(s.rows) // each call has its own port
+	if s.IPv6(s.block.Lo) {
+		size -= 20
+	}
+	media := voice || size == transportStream || size == transportStream+12
+	alone := sources >= 3 && s.alone()
 	content := countTrue(
 		!tunnel && s.Share(s.rows, func(c *traffic.Cell) bool { return idlePort(c.DstPort) }) >= 0.5,
 		!tunnel && each >= s.floodPPS && s.sum.PacketSize() <= 200,
-		uniform >= 0.9 && !media && (fast || concerted),
+		uniform >= 0.9 && !media && (fast || concerted || alone && !tunnel),
 	)
 	unanswered := refused || s.unanswered && !media && s.Share(s.rows, func(c *traffic.Cell) bool { return oneWayPort(c.DstPort) }) < 0.5
 	s.sayUnanswered()
-	return (unanswered || content > 0) && content+countTrue(unanswered, refused, s.sudden, fast) >= 2
+	return (unanswered || content > 0) && content+countTrue(unanswered, refused, s.sudden, fast, content > 0 && s.alone()) >= 2
 }

@@ -30,10 +30,15 @@ func reflectorOn(port uint16) reflector {
 		17185, 20811, 30120, 30718, 32410, 32414, 33848, 37020, 37810, 41794, 47808:
 		return rareReflector
 	}
-	if port < 1024 {
+	if port < 1024 && !oneWayPort(port) {
 		return rareReflector
 	}
 	return noReflector
+}
+
+// notoriousPort reports whether a service is one of the strongest amplifiers.
+func notoriousPort(port uint16) bool {
+	return port == 19 || port == 53 || port == 123 || port == 389 || port == 11211
 }
 
 // amplified reports whether answers of this mean size are far above the usual.

@@ -1,10 +1,7 @@
 package detect
 
 import (
-	"math"
-
 	"github.com/flowsift/flowsift/detect/internal/traffic"
-	"github.com/flowsift/flowsift/flow"
 	"github.com/flowsift/flowsift/internal/human"
 )
 
@@ -20,7 +17,8 @@ var (
 
 func (t target) findReflections() {
 	for _, m := range []mirror{udpMirror, tcpMirror} {
-		if sum := t.Sum(t.To(t.block), func(c *traffic.Cell) bool { return m.answers.Has(c.Shape) }); float64(sum.Rows) < t.reflectors {
+		sum := t.Sum(t.To(t.block), func(c *traffic.Cell) bool { return m.answers.Has(c.Shape) })
+		if sum.Flows < t.floodFlows/2 && sum.Packets < t.floodPackets/5 {
 			continue
 		}
 		rows := t.Select(t.To(t.block), func(c *traffic.Cell) bool { return m.answers.Has(c.Shape) })
@@ -28,7 +26,10 @@ func (t target) findReflections() {
 		var found []*event
 		for _, b := range ports.Top {
 			// A flood from random ports has a few flows from every service's.
-			if float64(b.Rows) < t.reflectors || float64(b.Flows) < ports.Flows/200 || m == udpMirror && reflectorOn(b.Value) == noReflector {
+			if float64(b.Flows) < ports.Flows/200 && float64(b.Packets) < sum.Packets/20 || m == udpMirror && reflectorOn(b.Value) == noReflector {
+				continue
+			}
+			if float64(b.Flows) < t.floodFlows/2 && (float64(b.Packets) < t.floodPackets/5 || reflectorOn(b.Value) == bulkReflector) {
 				continue
 			}
 			if e := t.reflectionFrom(b.Value, rows, m); e != nil {
@@ -49,9 +50,9 @@ func (t target) reflectionFrom(port uint16, answers traffic.Rows, m mirror) *eve
 	big := m == udpMirror && amplified(port, all.PacketSize())
 	least := t.floodFlows / 2
 	if big && all.Packets >= t.floodPackets/5 { // a few reflectors can each send thousands of packets
-		least = t.reflectors
+		least = 1
 	}
-	if all.Flows < least || t.asked(port, all, m, anyCell) >= 0.9*all.Flows {
+	if all.Flows < least {
 		return nil
 	}
 	e := t.isolate(rows, least)
@@ -64,7 +65,12 @@ func (t target) reflectionFrom(port uint16, answers traffic.Rows, m mirror) *eve
 	e.kind, e.severity = Reflection, Medium
 	s := suspect{target: t, event: e, port: -1}
 	big = m == udpMirror && amplified(port, (e.sum.Bytes-e.stray.Bytes)/max(e.sum.Packets-e.stray.Packets, 1))
-	if float64(t.Hosts(e.rows, traffic.Src)) < t.reflectors || e.rate() < t.floodRate/2 && !(big && e.pps() >= t.floodPPS/10) || !s.unasked(port, m) {
+	// One amplifier is enough, if it is of a kind that never sends so much.
+	few := float64(t.Hosts(e.rows, traffic.Src)) < t.reflectors
+	if few && !(big && notoriousPort(port) && e.pps() >= t.floodPPS/10 && (t.hears(t.block) || s.alone())) {
+		return nil
+	}
+	if e.rate() < t.floodRate/2 && !(big && e.pps() >= t.floodPPS/10) || !s.unasked(port, m) {
 		return nil
 	}
 	if m == tcpMirror && !s.isTCPReflection() || m == udpMirror && !s.isUDPReflection(port, big) {
@@ -79,13 +85,13 @@ func (t target) reflectionFrom(port uint16, answers traffic.Rows, m mirror) *eve
 	return e
 }
 
-// asked returns how many questions a sample says that the target sent to a port.
+// asked returns the questions that a sample says that the target sent to a port.
 // In a whole table, the answers to those have been left out already.
-func (t target) asked(port uint16, answers traffic.Sum, m mirror, during func(*traffic.Cell) bool) float64 {
-	if t.Sight.Whole || answers.Rows == 0 {
-		return 0
+func (t target) asked(port uint16, m mirror, during func(*traffic.Cell) bool) traffic.Sum {
+	if t.Sight.Whole {
+		return traffic.Sum{}
 	}
-	return t.Sum(t.From(t.block), func(c *traffic.Cell) bool { return c.DstPort == port && m.questions.Has(c.Shape) && during(c) }).Flows
+	return t.Sum(t.From(t.block), func(c *traffic.Cell) bool { return c.DstPort == port && m.questions.Has(c.Shape) && during(c) })
 }
 
 // unasked reports whether the answers far outnumber the target's questions and
@@ -93,21 +99,14 @@ func (t target) asked(port uint16, answers traffic.Sum, m mirror, during func(*t
 func (s *suspect) unasked(port uint16, m mirror) bool {
 	hit := target{s.finder, s.hit(s.event), s.wide}
 	during := func(c *traffic.Cell) bool { return s.window.Has(c.Tick) }
-	asked, proto := hit.asked(port, s.sum, m, during), s.first(s.event).Proto
+	asked, proto := hit.asked(port, m, during), s.first(s.event).Proto
 	all := s.Sum(s.To(hit.block), func(c *traffic.Cell) bool { return c.Proto == proto && c.SrcPort == port && during(c) })
-	least := s.suspectShare
-	if s.sudden {
-		least /= 3
-	}
-	if s.Sight.Thinned && proto == flow.TCP {
-		least = min(least+0.3, 1)
-	}
-	excess := s.sum.Flows - asked
-	if excess < least*all.Flows || asked > 0 && excess < 3*math.Sqrt((asked+s.sum.Flows)*s.unit()) {
+	client := s.asked(port, m, anyCell).Rows > 0
+	if s.sum.Flows-asked.Flows < s.leastShare()*all.Flows || client && !s.outnumbers(s.sum, asked) {
 		return false
 	}
 	if s.window.Bursts == 0 {
-		s.stray = scaled(s.sum, asked/s.sum.Flows)
+		s.stray = s.sum.Part(asked.Flows / s.sum.Flows)
 	}
 	s.unanswered = s.hears(hit.block)
 	return true
@@ -121,7 +120,7 @@ func (s *suspect) isTCPReflection() bool {
 	if s.Share(s.rows, is(traffic.SYNACK)) < 0.1 && s.Share(s.rows, func(c *traffic.Cell) bool { return c.SrcPort < 1024 }) < 0.5 {
 		return false
 	}
-	if !s.large() && !(s.sudden && s.unanswered) && !s.fast() {
+	if !s.large() && !(s.sudden && (s.unanswered || s.flows() >= 2*s.floodFlows)) && !s.fast() {
 		s.severity = Low
 	}
 	return s.sudden || s.large() && (s.brisk() || !s.Clock.Known) || s.fast()
@@ -136,11 +135,13 @@ func (s *suspect) isUDPReflection(port uint16, big bool) bool {
 	if peers && !big && !(s.sudden && s.unanswered && s.large()) {
 		return false
 	}
-	if sites <= 2 && !(big && s.unanswered) {
+	if sites <= 2 && !(big && (s.unanswered || notoriousPort(port))) {
 		return s.large() && (s.sudden || s.fast()) && (s.unanswered || big || kind == rareReflector)
 	}
 	switch {
-	case big, kind == rareReflector && !s.wide, s.unanswered && (s.sudden || s.large()):
+	case kind == bulkReflector && s.sum.PacketSize() >= 600 && s.sum.Packets >= 10*s.sum.Flows && !(s.unanswered && s.large()):
+		return false // downloads
+	case big, kind == rareReflector && (!s.wide || s.large()), s.unanswered && (s.sudden || s.large()):
 		return true
 	case s.unanswered:
 		s.severity = Low
@@ -156,7 +157,11 @@ func (s *suspect) isUDPReflection(port uint16, big bool) bool {
 	}
 	vast := float64(sources)*s.unit() >= 100*s.reflectors && sites >= 32 && (s.brisk() || !s.Clock.Known)
 	if port == 53 || port == 443 || port == 123 || s.wide {
-		return vast && s.overwhelming() && (alike || tiny && to.Distinct <= 8 && port == 53)
+		if !alike && (!tiny || to.Distinct > 8 || port != 53) {
+			s.severity = Low
+			return vast && tiny && s.fast() && s.alone()
+		}
+		return vast && s.overwhelming()
 	}
 	return vast && (tiny || alike || kind != bulkReflector)
 }
@@ -177,7 +182,7 @@ func (t target) takeLesser(e *event, answers traffic.Rows, m mirror) {
 	if ports := t.Tally(rows, traffic.SrcPort); ports.Distinct <= most {
 		for run := range t.Runs(rows, traffic.SrcPort) {
 			sum := t.Sum(run, nil)
-			if confined(run) && t.Hosts(run, traffic.Src) >= 3 && t.asked(t.Cells[run[0]].SrcPort, sum, m, anyCell) < sum.Flows/4 {
+			if confined(run) && t.Hosts(run, traffic.Src) >= 3 && t.asked(t.Cells[run[0]].SrcPort, m, anyCell).Flows < sum.Flows/4 {
 				t.take(e, &e.rows, t.Select(run, during))
 				e.length = 0
 			}

@@ -84,7 +84,8 @@ func (s *scanner) isUDPSweep(e *event, port uint16) bool {
 		return false
 	case s.mostlyAnswered(e, traffic.Datagram):
 		return false
-	case peerPort(port), !dense && !s.hears(traffic.One(s.host)) && e.sum.Flows < 10*s.scanMedium:
+	// A peer greets the peers that it once knew, wherever they are.
+	case peerPort(port), !dense && e.sum.Flows < 10*s.scanMedium && (reflectorOn(port) == noReflector || !s.hears(traffic.One(s.host))):
 		e.severity = Low
 	}
 	// Media and games keep sending to their peers, and only a part of them is tiny.
@@ -122,7 +123,7 @@ func (s *scanner) mostlyFail(e *event, sent traffic.Rows, test func(*traffic.Cel
 	})
 	failed := s.Sum(e.rows, is(traffic.SYN))
 	// Health checks also hang up at once, but nearly all of them get through.
-	if e.sum.Flows < least*(e.sum.Flows+worked.Flows) || failed.Flows < (least-0.35)*e.sum.Flows {
+	if e.sum.Flows < s.aboveUsual(least)*(e.sum.Flows+worked.Flows) || failed.Flows < (least-0.35)*e.sum.Flows {
 		return false
 	}
 	if worked.Rows > 0 {
@@ -145,7 +146,7 @@ func (s *scanner) mostlyAnswered(e *event, answer traffic.Shape) bool {
 	answers := s.Sum(s.To(traffic.One(s.host)), func(c *traffic.Cell) bool {
 		return c.Shape == answer && targets.Has(c.Src) && during(c) && (answer == traffic.Pong || ports.Lowest <= c.SrcPort && c.SrcPort <= ports.Highest)
 	})
-	return answers.Rows > 0 && answers.Flows+2*math.Sqrt((answers.Flows+e.sum.Flows)*e.unit()) >= most*e.sum.Flows
+	return answers.Rows > 0 && answers.Flows+2.5*math.Sqrt(answers.Variance+e.sum.Variance) >= most*e.sum.Flows
 }
 
 // periodic reports whether the source keeps coming back to its targets. A
@@ -154,7 +155,7 @@ func (s *scanner) periodic(e *event) bool {
 	const retries = 25 * flow.Time(1e6)
 	n := 0
 	for _, i := range e.rows {
-		if r := &s.Table.Rows[i]; r.Last-r.First >= retries || int64(s.Cells[i].Count) > r.Packets {
+		if r := &s.Table.Rows[i]; traffic.Life(r) >= retries || int64(s.Cells[i].Count) > r.Packets {
 			n++
 		}
 	}

@@ -34,8 +34,8 @@ type threshold struct {
 	help            string
 }
 
-// leastShare is the smallest fraction that a threshold takes.
-const leastShare = 1e-6
+// smallestShare is the smallest fraction that a threshold takes.
+const smallestShare = 1e-6
 
 func (t *Thresholds) table() []threshold {
 	return []threshold{
@@ -46,17 +46,17 @@ func (t *Thresholds) table() []threshold {
 		{"flood_pps", &t.floodPPS, 1000, 0, "fewest packets a second in a flood of few flows; a tenth as many for traffic that has no use in bulk"},
 		{"high_flows", &t.highFlows, 10_000, 1, "flows that make a flood or reflection high"},
 		{"high_pps", &t.highPPS, 5000, 0, "packets a second that make a flood or reflection high"},
-		{"suspect_share", &t.suspectShare, 0.3, leastShare, "least part of a service's flows that a steady flood has; a third of this for a sudden one"},
+		{"suspect_share", &t.suspectShare, 0.3, smallestShare, "least part of a service's flows that a steady flood has; a third of this for a sudden one"},
 		{"burst_factor", &t.burstFactor, 4, 1.5, "how many times its usual rate traffic must reach to be sudden"},
 		{"carpet_hosts", &t.carpetHosts, 5, 2, "fewest hosts of one network that make a flood one on the network"},
 		{"reflectors", &t.reflectors, 10, 2, "fewest sources in a reflection"},
 		{"scan_targets", &t.scanTargets, 20, 2, "fewest hosts or ports in a scan"},
 		{"scan_medium", &t.scanMedium, 80, 2, "hosts or ports that make a scan medium"},
 		{"connections", &t.connections, 500, 2, "fewest connections from one source to one service in a connection flood"},
-		{"logins", &t.logins, 100, 2, "the same for a login service, such as SSH or RDP"},
+		{"logins", &t.logins, 100, 2, "the same for a login service, such as SSH or RDP; a third as many are low"},
 		{"held_connections", &t.heldConnections, 100, 2, "the same for connections that are held open and nearly idle"},
 		{"backscatter_flows", &t.backscatterFlows, 100, 2, "fewest flows of backscatter; ten times as many from one host are medium"},
-		{"heavy_share", &t.heavyShare, 0.1, leastShare, "least part of all bytes in a heavy transfer"},
+		{"heavy_share", &t.heavyShare, 0.1, smallestShare, "least part of all bytes in a heavy transfer"},
 		{"heavy_bytes", &t.heavyBytes, 2_000_000, 0, "fewest bytes in a heavy transfer"},
 		{"change_share", &t.changeShare, 0.02, 0.001, "least part of the flows or bytes in a cluster that changed"},
 		{"change_factor", &t.changeFactor, 3, 1.1, "how many times a cluster or a finding must grow or shrink to have changed"},

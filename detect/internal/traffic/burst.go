@@ -3,6 +3,8 @@ package traffic
 import (
 	"math"
 	"slices"
+
+	"github.com/flowsift/flowsift/flow"
 )
 
 // A Window is when a group of rows was active.
@@ -41,14 +43,16 @@ const UntimedSeconds = 300
 // Hull returns the window from the first of the rows to the last.
 func (x *Index) Hull(rows Rows) Window {
 	w := Window{From: math.MaxUint32, Seconds: UntimedSeconds}
+	var longest flow.Time // a flow can outlast the clock
 	for _, i := range rows {
 		r := &x.Table.Rows[i]
+		longest = max(longest, Life(r))
 		w.From, w.To = min(w.From, x.Clock.Tick(r.First)), max(w.To, x.Clock.Tick(r.Last), x.Cells[i].Tick)
 		w.Flows += float64(x.Cells[i].Flows)
 	}
 	w.From = min(w.From, w.To)
 	if x.Clock.Known {
-		w.Seconds = max(x.Clock.Seconds(w.To-w.From), 1)
+		w.Seconds = max(x.Clock.Seconds(w.To-w.From), float64(longest)/float64(second), 1)
 	}
 	return w
 }

@@ -2,7 +2,7 @@ package traffic
 
 import (
 	"cmp"
-	"math"
+	"math/bits"
 	"slices"
 
 	"github.com/flowsift/flowsift/flow"
@@ -22,53 +22,44 @@ type Clock struct {
 
 	first, last flow.Time
 	breaks      []pause // in order of time
-	unit        int64   // µs in a tick
+	shift       int     // a tick is 2^shift µs
 }
 
 // A pause is a gap in the recording, which counts for only kept.
 type pause struct{ from, to, kept flow.Time }
 
 func newClock(rows []flow.Record) Clock {
-	// A short flow shows that the recorder was running when it began.
 	const short, enough = 10 * second, 50
-	c, times := spanOf(rows, short)
-	if len(times) < enough {
-		c, times = spanOf(rows, math.MaxInt64)
-	}
-	if c.Known = len(times) > 0; !c.Known {
-		return Clock{unit: 1}
-	}
-	c.breaks = findBreaks(append(times, c.first, c.last))
-	elapsed := c.elapsed(c.last)
-	c.unit = elapsed/math.MaxUint32 + 1
-	c.End = Tick(elapsed / c.unit)
-	return c
-}
-
-// spanOf returns the span of the flows that last at most longest, and some
-// thousands of moments within them.
-func spanOf(rows []flow.Record, longest flow.Time) (Clock, []flow.Time) {
-	c := Clock{first: flow.NoTime, last: flow.NoTime}
+	firstStart, firstEnd, lastStart, lastEnd := flow.NoTime, flow.NoTime, flow.NoTime, flow.NoTime
 	step, n := len(rows)/4096+1, 0
-	times := make([]flow.Time, 0, min(len(rows), 4096)+2)
+	var moments []flow.Time // of some thousands of short flows
 	for i := range rows {
 		r := &rows[i]
-		if r.First == flow.NoTime || max(r.Last, r.First)-r.First > longest {
+		if r.First == flow.NoTime {
 			continue
 		}
-		c.first, c.last = flow.Earliest(c.first, r.First), max(c.last, r.First)
-		if longest == math.MaxInt64 {
-			c.last = max(c.last, r.Last)
+		end := max(r.Last, r.First)
+		firstStart, firstEnd = flow.Earliest(firstStart, r.First), flow.Earliest(firstEnd, end)
+		lastStart, lastEnd = max(lastStart, r.First), max(lastEnd, end)
+		if end-r.First <= short {
+			if n%step == 0 {
+				moments = append(moments, r.First)
+			}
+			n++
 		}
-		if n%step == 0 {
-			times = append(times, within(r))
-		}
-		n++
 	}
-	if longest == math.MaxInt64 && len(times) < 200 { // too few to tell a break from a long flow
-		times = times[:min(len(times), 1)]
+	c := Clock{Known: firstStart != flow.NoTime, first: firstStart, last: lastEnd}
+	if !c.Known {
+		return c
 	}
-	return c, times
+	// A flow log's long flows begin before the log does, and may end after it.
+	if n >= enough {
+		c.first, c.last = min(firstEnd, slices.Min(moments)), lastStart
+		c.breaks = findBreaks(append(moments, c.first, c.last))
+	}
+	c.shift = bits.Len64(uint64(c.elapsed(c.last)) >> 32)
+	c.End = c.Tick(c.last)
+	return c
 }
 
 func findBreaks(times []flow.Time) []pause {
@@ -112,31 +103,36 @@ func (c *Clock) elapsed(t flow.Time) int64 {
 }
 
 // Tick returns the tick of t. Times outside the recording get its ends.
-func (c *Clock) Tick(t flow.Time) Tick { return Tick(c.elapsed(t) / c.unit) }
+func (c *Clock) Tick(t flow.Time) Tick { return Tick(c.elapsed(t) >> c.shift) }
 
 // Seconds returns the length of n ticks.
-func (c *Clock) Seconds(n Tick) float64 { return float64(int64(n)*c.unit) / float64(second) }
+func (c *Clock) Seconds(n Tick) float64 { return float64(int64(n)<<c.shift) / float64(second) }
 
 // Ticks returns how many ticks make the given seconds, up to the whole clock.
 func (c *Clock) Ticks(seconds float64) Tick {
-	return Tick(min(seconds*float64(second)/float64(c.unit), float64(c.End)))
+	return Tick(min(seconds*float64(second)/float64(int64(1)<<c.shift), float64(c.End)))
 }
 
+// place picks an arbitrary but repeatable moment of a flow's life. Long flows all
+// begin with the capture, and by their starts would look like a burst.
 func (c *Clock) place(r *flow.Record) Tick {
 	if r.First == flow.NoTime {
 		return 0
 	}
-	return c.Tick(within(r))
-}
-
-// within picks an arbitrary but repeatable moment of a flow's life. Long flows
-// all begin with the capture, and by their starts would look like a burst.
-func within(r *flow.Record) flow.Time {
+	from := c.Tick(r.First)
 	if r.Last <= r.First {
-		return r.First
+		return from
 	}
 	h := Mix(uint64(r.First) ^ Mix(uint64(r.Last)+uint64(r.SrcPort)<<48+uint64(r.DstPort)<<32+uint64(r.Bytes)))
-	return r.First + flow.Time(h%uint64(r.Last-r.First))
+	return from + Tick(h>>32*uint64(c.Tick(r.Last)-from)>>32)
+}
+
+// Life returns how long a flow lasted, or 0 if that is not known.
+func Life(r *flow.Record) flow.Time {
+	if r.First == flow.NoTime || r.Last < r.First {
+		return 0
+	}
+	return r.Last - r.First
 }
 
 // Mix scrambles the bits of v, as SplitMix64 does (Steele et al. 2014).

@@ -3,6 +3,7 @@ package traffic
 import (
 	"cmp"
 	"iter"
+	"math"
 	"slices"
 )
 
@@ -30,14 +31,32 @@ var (
 type Sum struct {
 	Rows                  int
 	Flows, Packets, Bytes float64
+	// Variance is that of Flows, if flows come at random and are then sampled.
+	Variance float64
 }
 
 // Add counts c.
 func (s *Sum) Add(c *Cell) {
 	s.Rows++
 	s.Flows += float64(c.Flows)
+	s.Variance += float64(float64(c.Flows) * float64(c.Flows))
 	s.Packets += float64(c.Packets)
 	s.Bytes += float64(float64(c.Packets) * float64(c.Size))
+}
+
+// Plus returns the sum of two lists.
+func (s Sum) Plus(o Sum) Sum {
+	return Sum{s.Rows + o.Rows, s.Flows + o.Flows, s.Packets + o.Packets, s.Bytes + o.Bytes, s.Variance + o.Variance}
+}
+
+// Part returns the given share of the traffic, which is no rows in particular.
+func (s Sum) Part(share float64) Sum {
+	return Sum{Flows: s.Flows * share, Packets: s.Packets * share, Bytes: s.Bytes * share}
+}
+
+// Lead returns by how many standard deviations s has more flows than o.
+func (s Sum) Lead(o Sum) float64 {
+	return (s.Flows - o.Flows) / math.Sqrt(max(s.Variance+o.Variance, 1))
 }
 
 // PacketSize returns the bytes in the mean packet.

@@ -58,7 +58,7 @@ func New(t *flow.Table) *Index {
 	x.orderBySource()
 	x.fillCells()
 	x.numberHosts()
-	x.Sight.Directions = x.directions()
+	x.Sight.Directions, x.Sight.Failures = x.directions(), x.failures()
 	return x
 }
 

@@ -80,7 +80,8 @@ func tcpShape(c *Cell, first uint8, bare bool) Shape {
 	switch flags := c.Flags; {
 	case flags == flow.SYN, flags == flow.SYN|flow.RST && c.Count > 1:
 		return SYN
-	case flags&^flow.ACK == flow.RST:
+	// A longer flow with these flags can be acknowledgements, and then one reset.
+	case flags == flow.RST, flags == flow.RST|flow.ACK && (c.Tiny() && bare || first&flow.RST != 0):
 		return Reset
 	case flags == 0 && !bare && !c.Tiny():
 		return Other // from an exporter that leaves the flags out

@@ -1,6 +1,11 @@
 package traffic
 
-import "github.com/flowsift/flowsift/flow"
+import (
+	"math"
+	"slices"
+
+	"github.com/flowsift/flowsift/flow"
+)
 
 // Sight says what a table can and cannot show.
 type Sight struct {
@@ -13,6 +18,8 @@ type Sight struct {
 	// Rate is the least chance that a flow, or if Thinned a packet, was kept.
 	Rate       float64
 	Directions Directions
+	// Failures is the share of lone SYNs among the connections to a typical server.
+	Failures float64
 }
 
 // Directions says whether the input holds both directions of its conversations.
@@ -34,7 +41,7 @@ func sightOf(t *flow.Table) Sight {
 		switch {
 		case r.EstFlows > weight:
 			weight = r.EstFlows
-		case r.EstFlows != r.EstFlows: // NaN
+		case math.IsNaN(r.EstFlows):
 			s.Thinned = true
 			if w := r.EstPackets / float64(max(r.Packets, 1)); w > weight {
 				weight = w
@@ -91,6 +98,35 @@ func (x *Index) directions() Directions {
 		return TwoWay
 	}
 	return OneWay
+}
+
+// failures takes the median over the servers, so that floods do not move it.
+func (x *Index) failures() float64 {
+	const busy, several, enough = 16, 5, 200
+	var shares []float64
+	for h := Host(0); h < x.All().Hi && len(shares) < enough; h++ {
+		in := x.To(One(h))
+		if len(in) < busy {
+			continue
+		}
+		var opened, failed int
+		for i, step := 0, len(in)/enough+1; i < len(in); i += step {
+			switch x.Cells[in[i]].Shape {
+			case Open:
+				opened++
+			case SYN:
+				failed++
+			}
+		}
+		if opened >= busy/2 {
+			shares = append(shares, float64(failed)/float64(opened+failed))
+		}
+	}
+	if len(shares) < several {
+		return 0
+	}
+	slices.Sort(shares)
+	return shares[len(shares)/2]
 }
 
 // count counts the rows of the given shapes, and stops at most.
