@@ -118,120 +118,118 @@ var attacks = []struct {
 	name  string
 	want  kinds
 	build func(*scene)
-	// twoWays marks what cannot be told from ordinary traffic in one direction.
-	twoWays bool
 }{
-	{"forged SYNs", kinds{detect.SYNFlood}, forgedSYNs, false},
-	{"forged SYNs on a live server", kinds{detect.SYNFlood}, all(forgedSYNs, liveServer), false},
-	{"forged SYNs on random ports", kinds{detect.SYNFlood}, crowd(3000, flow.TCP, func(s *scene, t *talk) { t.dstPort, t.out, t.in = s.port(), syn, refusal }), false},
-	{"forged SYNs on two ports", kinds{detect.SYNFlood}, crowd(4000, flow.TCP, func(s *scene, t *talk) { t.dstPort, t.out = 80+363*s.IntN(2), syn }), false},
-	{"forged SYNs in pulses", kinds{detect.SYNFlood}, crowd(4000, flow.TCP, func(s *scene, t *talk) { t.at, t.out = 20+50*float64(s.IntN(5))+5*s.Float64(), syn }), false},
-	{"forged SYNs throughout", kinds{detect.SYNFlood}, crowd(4000, flow.TCP, func(s *scene, t *talk) { t.at, t.out = s.always(), syn }), false},
-	{"SYNs from one source", kinds{detect.SYNFlood}, crowd(4000, flow.TCP, func(_ *scene, t *talk) { t.src, t.out, t.in = attacker, syn, welcome }), false},
-	{"SYNs of one flow", kinds{detect.SYNFlood}, torrent(1, flow.TCP, 80, flagged(flow.SYN, 50_000, 40)), false},
+	{"forged SYNs", kinds{detect.SYNFlood}, forgedSYNs},
+	{"forged SYNs on a live server", kinds{detect.SYNFlood}, all(forgedSYNs, liveServer)},
+	{"forged SYNs on random ports", kinds{detect.SYNFlood}, crowd(3000, flow.TCP, func(s *scene, t *talk) { t.dstPort, t.out, t.in = s.port(), syn, refusal })},
+	{"forged SYNs on two ports", kinds{detect.SYNFlood}, crowd(4000, flow.TCP, func(s *scene, t *talk) { t.dstPort, t.out = 80+363*s.IntN(2), syn })},
+	{"forged SYNs in pulses", kinds{detect.SYNFlood}, crowd(4000, flow.TCP, func(s *scene, t *talk) { t.at, t.out = 20+50*float64(s.IntN(5))+5*s.Float64(), syn })},
+	{"forged SYNs throughout", kinds{detect.SYNFlood}, crowd(4000, flow.TCP, func(s *scene, t *talk) { t.at, t.out = s.always(), syn })},
+	{"SYNs from one source", kinds{detect.SYNFlood}, crowd(4000, flow.TCP, func(_ *scene, t *talk) { t.src, t.out, t.in = attacker, syn, welcome })},
+	{"SYNs of one flow", kinds{detect.SYNFlood}, torrent(1, flow.TCP, 80, flagged(flow.SYN, 50_000, 40))},
 	{"SYNs of one flow, refused", kinds{detect.SYNFlood}, func(s *scene) {
 		s.add(talk{flow.TCP, lan, victim, 4000, 80, 100, 60, flagged(flow.SYN, 50_000, 40), flagged(rstAck, 50_000, 40)})
-	}, false},
-	{"SYNs from 30 bots on random ports", kinds{detect.SYNFlood}, crowd(6000, flow.TCP, func(s *scene, t *talk) { t.src, t.dstPort, t.out = member(s.IntN(30)), s.port(), syn }), false},
-	{"forged ACKs", kinds{detect.TCPFlood}, crowd(3000, flow.TCP, func(_ *scene, t *talk) { t.out, t.in = flagged(flow.ACK, 1, 40), flagged(flow.RST, 1, 40) }), false},
-	{"forged ACKs on a live server", kinds{detect.TCPFlood}, all(liveServer, crowd(3000, flow.TCP, func(_ *scene, t *talk) { t.out = flagged(pshAck, 1, 552) })), false},
-	{"forged resets", kinds{detect.TCPFlood}, crowd(3000, flow.TCP, func(_ *scene, t *talk) { t.out = flagged(flow.RST, 1, 40) }), false},
-	{"forged Xmas packets", kinds{detect.TCPFlood}, crowd(3000, flow.TCP, func(_ *scene, t *talk) { t.out = flagged(flow.FIN|flow.PSH|flow.URG, 1, 40) }), false},
-	{"ACKs of long flows", kinds{detect.TCPFlood}, torrent(40, flow.TCP, 443, flagged(flow.ACK, 20_000, 40)), false},
-	{"UDP on random ports", kinds{detect.UDPFlood}, junk, false},
-	{"UDP on a live name server", kinds{detect.UDPFlood}, all(liveNameServer, crowd(5000, flow.UDP, func(_ *scene, t *talk) { t.dstPort, t.out = 53, packets(1, 540) })), false},
+	}},
+	{"SYNs from 30 bots on random ports", kinds{detect.SYNFlood}, crowd(6000, flow.TCP, func(s *scene, t *talk) { t.src, t.dstPort, t.out = member(s.IntN(30)), s.port(), syn })},
+	{"forged ACKs", kinds{detect.TCPFlood}, crowd(3000, flow.TCP, func(_ *scene, t *talk) { t.out, t.in = flagged(flow.ACK, 1, 40), flagged(flow.RST, 1, 40) })},
+	{"forged ACKs on a live server", kinds{detect.TCPFlood}, all(liveServer, crowd(3000, flow.TCP, func(_ *scene, t *talk) { t.out = flagged(pshAck, 1, 552) }))},
+	{"forged resets", kinds{detect.TCPFlood}, crowd(3000, flow.TCP, func(_ *scene, t *talk) { t.out = flagged(flow.RST, 1, 40) })},
+	{"forged Xmas packets", kinds{detect.TCPFlood}, crowd(3000, flow.TCP, func(_ *scene, t *talk) { t.out = flagged(flow.FIN|flow.PSH|flow.URG, 1, 40) })},
+	{"ACKs of long flows", kinds{detect.TCPFlood}, torrent(40, flow.TCP, 443, flagged(flow.ACK, 20_000, 40))},
+	{"UDP on random ports", kinds{detect.UDPFlood}, junk},
+	{"UDP on a live name server", kinds{detect.UDPFlood}, all(liveNameServer, crowd(5000, flow.UDP, func(_ *scene, t *talk) { t.dstPort, t.out = 53, packets(1, 540) }))},
 	{"UDP from one source on random ports", kinds{detect.UDPFlood}, crowd(5000, flow.UDP, func(s *scene, t *talk) {
 		t.src, t.srcPort, t.dstPort, t.out = attacker, 40000, s.between(1, 65535), packets(1, s.between(60, 1000))
-	}), false},
-	{"UDP of one flow", kinds{detect.UDPFlood}, torrent(1, flow.UDP, 80, packets(200_000, 1428)), false},
-	{"UDP of one flow of small packets", kinds{detect.UDPFlood}, torrent(1, flow.UDP, 27015, packets(200_000, 50)), false},
-	{"UDP from 150 bots", kinds{detect.UDPFlood}, torrent(150, flow.UDP, 7777, packets(2000, 1052)), false},
-	{"UDP from 1,000 bots", kinds{detect.UDPFlood}, torrent(1000, flow.UDP, 7777, packets(300, 540)), false},
-	{"fragments", kinds{detect.UDPFlood}, crowd(3000, flow.UDP, func(_ *scene, t *talk) { t.srcPort, t.dstPort, t.out = 0, 0, packets(2, 1500) }), false},
-	{"pings", kinds{detect.ICMPFlood}, crowd(3000, flow.ICMP, func(_ *scene, t *talk) { t.dstPort, t.out, t.in = echoRequest, packets(1, 84), packets(1, 84) }), false},
-	{"ping -f", kinds{detect.ICMPFlood}, torrent(1, flow.ICMP, echoRequest, packets(30_000, 84)), false},
-	{"smurf", kinds{detect.ICMPFlood}, crowd(3000, flow.ICMP, func(_ *scene, t *talk) { t.out = packets(3, 1028) }), false},
-	{"GRE", kinds{detect.IPFlood}, crowd(3000, 47, func(_ *scene, t *talk) { t.out = packets(1, 564) }), false},
-	{"UDP on a /24", kinds{detect.UDPFlood}, crowd(6000, flow.UDP, func(s *scene, t *talk) { t.dst, t.dstPort, t.out = lan+uint32(s.IntN(256)), s.port(), packets(1, 1000) }), false},
-	{"SYNs on a /20", kinds{detect.SYNFlood}, crowd(6000, flow.TCP, func(s *scene, t *talk) { t.dst, t.out = lan&^0xfff+uint32(s.IntN(4096)), syn }), false},
-	{"SYNs thinly on a /16", kinds{detect.SYNFlood}, crowd(6000, flow.TCP, func(s *scene, t *talk) { t.dst, t.out = lan&^0xffff+uint32(s.IntN(65536)), syn }), false},
-	{"SYNs on a /29", kinds{detect.SYNFlood}, crowd(6000, flow.TCP, func(s *scene, t *talk) { t.dst, t.out = lan+uint32(s.IntN(8)), syn }), false},
+	})},
+	{"UDP of one flow", kinds{detect.UDPFlood}, torrent(1, flow.UDP, 80, packets(200_000, 1428))},
+	{"UDP of one flow of small packets", kinds{detect.UDPFlood}, torrent(1, flow.UDP, 27015, packets(200_000, 50))},
+	{"UDP from 150 bots", kinds{detect.UDPFlood}, torrent(150, flow.UDP, 7777, packets(2000, 1052))},
+	{"UDP from 1,000 bots", kinds{detect.UDPFlood}, torrent(1000, flow.UDP, 7777, packets(300, 540))},
+	{"fragments", kinds{detect.UDPFlood}, crowd(3000, flow.UDP, func(_ *scene, t *talk) { t.srcPort, t.dstPort, t.out = 0, 0, packets(2, 1500) })},
+	{"pings", kinds{detect.ICMPFlood}, crowd(3000, flow.ICMP, func(_ *scene, t *talk) { t.dstPort, t.out, t.in = echoRequest, packets(1, 84), packets(1, 84) })},
+	{"ping -f", kinds{detect.ICMPFlood}, torrent(1, flow.ICMP, echoRequest, packets(30_000, 84))},
+	{"smurf", kinds{detect.ICMPFlood}, crowd(3000, flow.ICMP, func(_ *scene, t *talk) { t.out = packets(3, 1028) })},
+	{"GRE", kinds{detect.IPFlood}, crowd(3000, 47, func(_ *scene, t *talk) { t.out = packets(1, 564) })},
+	{"UDP on a /24", kinds{detect.UDPFlood}, crowd(6000, flow.UDP, func(s *scene, t *talk) { t.dst, t.dstPort, t.out = lan+uint32(s.IntN(256)), s.port(), packets(1, 1000) })},
+	{"SYNs on a /20", kinds{detect.SYNFlood}, crowd(6000, flow.TCP, func(s *scene, t *talk) { t.dst, t.out = lan&^0xfff+uint32(s.IntN(4096)), syn })},
+	{"SYNs thinly on a /16", kinds{detect.SYNFlood}, crowd(6000, flow.TCP, func(s *scene, t *talk) { t.dst, t.out = lan&^0xffff+uint32(s.IntN(65536)), syn })},
+	{"SYNs on a /29", kinds{detect.SYNFlood}, crowd(6000, flow.TCP, func(s *scene, t *talk) { t.dst, t.out = lan+uint32(s.IntN(8)), syn })},
 
-	{"NTP reflection", kinds{detect.Reflection}, all(ntpAnswers, closedPorts), false},
-	{"DNS reflection on a resolver", kinds{detect.Reflection}, all(dnsAnswers, liveResolver), false},
+	{"NTP reflection", kinds{detect.Reflection}, all(ntpAnswers, closedPorts)},
+	{"DNS reflection on a resolver", kinds{detect.Reflection}, all(dnsAnswers, liveResolver)},
 	{"DNS and NTP reflection with fragments", kinds{detect.Reflection}, all(dnsAnswers, ntpAnswers, closedPorts, crowd(2500, flow.UDP, func(_ *scene, t *talk) {
 		t.srcPort, t.dstPort, t.out = 0, 0, packets(4, 1300)
-	})), false},
+	}))},
 	{"memcached reflection", kinds{detect.Reflection}, func(s *scene) {
 		for i := range 25 {
 			s.add(talk{flow.UDP, member(i), victim, 11211, 80, 100 + s.Float64(), 60, packets(s.between(300, 9000), 1428), silence})
 		}
-	}, false},
+	}},
 	{"DNS reflection by one resolver", kinds{detect.Reflection}, crowd(4000, flow.UDP, func(s *scene, t *talk) {
 		t.src, t.srcPort, t.dstPort, t.out = attacker, 53, s.port(), packets(2, 1400)
-	}), true},
+	})},
 	{"SSDP reflection on a /24", kinds{detect.Reflection}, crowd(5000, flow.UDP, func(s *scene, t *talk) {
 		t.dst, t.srcPort, t.dstPort, t.out = lan+uint32(s.IntN(256)), 1900, s.port(), side{8, 330, 0, true}
-	}), false},
+	})},
 	{"SYN-ACK reflection", kinds{detect.Reflection}, crowd(3000, flow.TCP, func(s *scene, t *talk) {
 		t.srcPort, t.dstPort, t.out, t.in = 443, s.port(), flagged(synAck, s.between(1, 4), 44), s.maybe(40, flagged(flow.RST, 1, 40))
-	}), false},
-	{"three vectors at once", kinds{detect.Reflection, detect.SYNFlood, detect.UDPFlood}, all(ntpAnswers, forgedSYNs, junk, liveServer), false},
-	{"a scan during a flood", kinds{detect.SYNFlood, detect.VerticalScan}, all(forgedSYNs, portScan(flow.TCP, 1, syn, refusal)), false},
+	})},
+	{"three vectors at once", kinds{detect.Reflection, detect.SYNFlood, detect.UDPFlood}, all(ntpAnswers, forgedSYNs, junk, liveServer)},
+	{"a scan during a flood", kinds{detect.SYNFlood, detect.VerticalScan}, all(forgedSYNs, portScan(flow.TCP, 1, syn, refusal))},
 
-	{"SYN scan", kinds{detect.VerticalScan}, portScan(flow.TCP, 1, syn, refusal), false},
-	{"SYN scan of three hosts", kinds{detect.VerticalScan}, portScan(flow.TCP, 3, syn, silence), false},
-	{"connect scan", kinds{detect.VerticalScan}, portScan(flow.TCP, 1, flagged(flow.SYN, 1, 60), refusal), false},
-	{"FIN scan", kinds{detect.VerticalScan}, portScan(flow.TCP, 1, flagged(flow.FIN, 1, 40), refusal), false},
-	{"NULL scan", kinds{detect.VerticalScan}, portScan(flow.TCP, 1, flagged(0, 1, 40), refusal), false},
-	{"Xmas scan", kinds{detect.VerticalScan}, portScan(flow.TCP, 1, flagged(flow.FIN|flow.PSH|flow.URG, 1, 40), refusal), false},
-	{"ACK scan", kinds{detect.VerticalScan}, portScan(flow.TCP, 1, flagged(flow.ACK, 1, 40), flagged(flow.RST, 1, 40)), false},
-	{"UDP scan", kinds{detect.VerticalScan}, portScan(flow.UDP, 1, packets(1, 28), silence), false},
+	{"SYN scan", kinds{detect.VerticalScan}, portScan(flow.TCP, 1, syn, refusal)},
+	{"SYN scan of three hosts", kinds{detect.VerticalScan}, portScan(flow.TCP, 3, syn, silence)},
+	{"connect scan", kinds{detect.VerticalScan}, portScan(flow.TCP, 1, flagged(flow.SYN, 1, 60), refusal)},
+	{"FIN scan", kinds{detect.VerticalScan}, portScan(flow.TCP, 1, flagged(flow.FIN, 1, 40), refusal)},
+	{"NULL scan", kinds{detect.VerticalScan}, portScan(flow.TCP, 1, flagged(0, 1, 40), refusal)},
+	{"Xmas scan", kinds{detect.VerticalScan}, portScan(flow.TCP, 1, flagged(flow.FIN|flow.PSH|flow.URG, 1, 40), refusal)},
+	{"ACK scan", kinds{detect.VerticalScan}, portScan(flow.TCP, 1, flagged(flow.ACK, 1, 40), flagged(flow.RST, 1, 40))},
+	{"UDP scan", kinds{detect.VerticalScan}, portScan(flow.UDP, 1, packets(1, 28), silence)},
 	{"scan with decoys", kinds{detect.VerticalScan}, func(s *scene) {
 		for i := range 4000 {
 			s.add(talk{flow.TCP, member(i % 4), victim, 41000, 1 + i/4, 100 + float64(i)/400, 0, syn, refusal})
 		}
-	}, false},
-	{"SYN sweep", kinds{detect.HorizontalScan}, sweep(flow.TCP, 445, syn, refusal, 30), false},
-	{"ACK sweep", kinds{detect.HorizontalScan}, sweep(flow.TCP, 80, flagged(flow.ACK, 1, 40), flagged(flow.RST, 1, 40), 30), false},
-	{"ping sweep", kinds{detect.HorizontalScan}, sweep(flow.ICMP, echoRequest, packets(2, 28), packets(1, 28), 20), false},
-	{"SNMP sweep", kinds{detect.HorizontalScan}, sweep(flow.UDP, 161, packets(1, 71), packets(1, 120), 5), false},
+	}},
+	{"SYN sweep", kinds{detect.HorizontalScan}, sweep(flow.TCP, 445, syn, refusal, 30)},
+	{"ACK sweep", kinds{detect.HorizontalScan}, sweep(flow.TCP, 80, flagged(flow.ACK, 1, 40), flagged(flow.RST, 1, 40), 30)},
+	{"ping sweep", kinds{detect.HorizontalScan}, sweep(flow.ICMP, echoRequest, packets(2, 28), packets(1, 28), 20)},
+	{"SNMP sweep", kinds{detect.HorizontalScan}, sweep(flow.UDP, 161, packets(1, 71), packets(1, 120), 5)},
 	{"host discovery, then ports", kinds{detect.VerticalScan}, all(
 		func(s *scene) {
 			for i := range uint32(256) {
 				s.add(talk{flow.ICMP, attacker, victim&^255 + i, 0, echoRequest, 90 + float64(i)/50, 1, packets(2, 28), s.maybe(2, packets(1, 28))})
 				s.add(talk{flow.TCP, attacker, victim&^255 + i, 40000, 443, 90 + float64(i)/50, 0, syn, silence})
 			}
-		}, portScan(flow.TCP, 3, syn, refusal)), false},
+		}, portScan(flow.TCP, 3, syn, refusal))},
 	{"twelve ports on a /24", kinds{detect.HorizontalScan}, func(s *scene) {
 		for port := range 12 {
 			sweep(flow.TCP, 21+port*40, syn, refusal, 10)(s)
 		}
-	}, false},
+	}},
 	{"twelve ports on twelve hosts", kinds{detect.HorizontalScan}, func(s *scene) {
 		for i := range 15 * 14 {
 			s.add(talk{flow.TCP, attacker, lan + uint32(i%15), 41000, 21 + i/15*40, 100 + float64(i)/50, 0, syn, refusal})
 		}
-	}, false},
-	{"worm", kinds{detect.HorizontalScan}, crowd(1500, flow.TCP, func(s *scene, t *talk) { t.src, t.dst, t.dstPort, t.at, t.out = attacker, t.src, 23, s.always(), syn }), false},
+	}},
+	{"worm", kinds{detect.HorizontalScan}, crowd(1500, flow.TCP, func(s *scene, t *talk) { t.src, t.dst, t.dstPort, t.at, t.out = attacker, t.src, 23, s.always(), syn })},
 	{"sweep by a busy gateway", kinds{detect.HorizontalScan}, all(sweep(flow.TCP, 445, syn, refusal, 30), func(s *scene) {
 		for range 3000 {
 			s.connect(attacker, member(s.IntN(900)), 443, s.always())
 		}
-	}), false},
+	})},
 
 	{"HTTP flood", kinds{detect.ConnectionFlood}, all(liveServer, crowd(4000, flow.TCP, func(_ *scene, t *talk) {
 		t.src, t.out, t.in = attacker, side{6, 90, complete, true}, side{5, 700, complete, true}
-	})), false},
+	}))},
 	{"SSH password guessing", kinds{detect.ConnectionFlood}, crowd(400, flow.TCP, func(s *scene, t *talk) {
 		t.src, t.dstPort, t.at, t.lasts, t.out, t.in = attacker, 22, s.always(), 4, side{s.between(12, 20), 130, complete, true}, side{16, 190, complete, true}
-	}), false},
+	})},
 	{"Slowloris", kinds{detect.ConnectionFlood}, crowd(300, flow.TCP, func(s *scene, t *talk) {
 		t.src, t.at, t.lasts, t.out, t.in = attacker, 100+s.Float64(), 150, side{14, 75, synAck | flow.PSH, true}, side{12, 52, synAck, true}
-	}), false},
+	})},
 	{"backscatter", kinds{detect.Backscatter}, crowd(3000, flow.TCP, func(s *scene, t *talk) {
 		t.src, t.dst, t.srcPort, t.dstPort, t.out = victim, lan&^0xffff+uint32(s.IntN(65536)), 80, s.port(), welcome
-	}), false},
+	})},
 }
 
 func alarming(findings []detect.Finding) (found kinds, titles []string) {
@@ -254,7 +252,7 @@ func viewsToTest() []view {
 func TestAttacks(t *testing.T) {
 	for _, attack := range attacks {
 		for _, v := range viewsToTest() {
-			if !v.forth || attack.twoWays && !v.back {
+			if !v.forth {
 				continue
 			}
 			findings := find(t, v.of(attack.build)).Findings

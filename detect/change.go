@@ -14,9 +14,6 @@ import (
 	"github.com/flowsift/flowsift/mining"
 )
 
-// A change is what an event of the kind Change has to say for itself.
-type change struct{ title string }
-
 // maxChanges bounds the changes in each direction: against a baseline from
 // another network, everything has changed.
 const maxChanges = 5
@@ -143,7 +140,7 @@ func (f *finder) findChanges(base *finder) {
 			e := f.whole(g.more.rows)
 			f.acceptChange(e, g.pattern, "More traffic than in the baseline: ")
 			if g.less.Value == 0 {
-				e.change.title = "New traffic: " + patternText(g.pattern)
+				e.title = "New traffic: " + patternText(g.pattern)
 			}
 			e.say("it has %s of the %s, against %s in the baseline", human.Share(g.more.Share), m, human.Share(g.less.Share))
 			if timed && g.less.Value > 0 {
@@ -154,7 +151,7 @@ func (f *finder) findChanges(base *finder) {
 			e := &event{rows: g.less.rows, sum: f.Sum(g.less.rows, nil)}
 			f.acceptChange(e, g.pattern, "Less traffic than in the baseline: ")
 			if g.less.Value == 0 {
-				e.change.title = "Vanished traffic: " + patternText(g.pattern)
+				e.title = "Vanished traffic: " + patternText(g.pattern)
 			}
 			e.say("it had %s of the %s in the baseline, and has %s now", human.Share(g.more.Share), m, human.Share(g.less.Share))
 		}
@@ -165,7 +162,7 @@ func (f *finder) acceptChange(e *event, p mining.Pattern, lead string) {
 	if human.IsICMP(p.Proto) || p.Proto != mining.Any && p.Proto != flow.TCP && p.Proto != flow.UDP {
 		p.SrcPort, p.DstPort = mining.Any, mining.Any
 	}
-	e.kind, e.severity, e.key, e.change = Change, Low, &p, &change{lead + patternText(p)}
+	e.kind, e.severity, e.key, e.title = Change, Low, &p, lead+patternText(p)
 	f.accept(e)
 }
 

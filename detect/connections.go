@@ -1,6 +1,8 @@
 package detect
 
 import (
+	"maps"
+	"math"
 	"slices"
 
 	"github.com/flowsift/flowsift/detect/internal/traffic"
@@ -12,26 +14,23 @@ import (
 func (f *finder) findConnectionFloods() {
 	least := min(f.connections, f.logins/3, f.heldConnections)
 	opened := is(traffic.Open, traffic.Knock)
-	for b := range f.Targets(traffic.Single) {
-		if in := f.To(b); !f.enough(len(in)) || float64(len(in)) < least*f.Sight.Rate {
+	floods := map[traffic.Host][]*event{}
+	for pair := range f.Pairs(int(min(least*f.Sight.Rate, math.MaxInt32))) {
+		if !f.enough(len(pair)) || f.Sum(pair, opened).Flows < least {
 			continue
 		}
-		var floods []*event
-		for pair := range f.Runs(f.To(b), traffic.Src) {
-			if !f.enough(len(pair)) || f.Sum(pair, opened).Flows < least {
-				continue
-			}
-			rows := f.Select(pair, opened)
-			f.Sort(rows, traffic.DstPort)
-			for run := range f.Runs(rows, traffic.DstPort) {
-				if e := f.connectionFlood(run, least); e != nil {
-					f.takeConnections(e, pair)
-					floods = append(floods, e)
-				}
+		rows := f.Select(pair, opened)
+		f.Sort(rows, traffic.DstPort)
+		for run := range f.Runs(rows, traffic.DstPort) {
+			if e := f.connectionFlood(run, least); e != nil {
+				f.takeConnections(e, pair)
+				floods[f.first(e).Dst] = append(floods[f.first(e).Dst], e)
 			}
 		}
-		// Several sources at once on one host are one attack.
-		for _, e := range joinAll(floods, together) {
+	}
+	// Several sources at once on one host are one attack.
+	for _, target := range slices.Sorted(maps.Keys(floods)) {
+		for _, e := range joinAll(floods[target], together) {
 			f.accept(e)
 		}
 	}
@@ -41,6 +40,9 @@ func (f *finder) findConnectionFloods() {
 // proxies open as many, but at a steady rate, to other hosts too, and of all sizes.
 func (f *finder) connectionFlood(rows traffic.Rows, least float64) *event {
 	if !f.enough(len(rows)) || f.Sum(rows, nil).Flows < least {
+		return nil
+	}
+	if port := f.Cells[rows[0]].DstPort; !loginPort(port) && f.Sum(rows, nil).Flows < min(f.connections, f.heldConnections) {
 		return nil
 	}
 	e, _ := f.burst(rows)

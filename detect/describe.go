@@ -81,7 +81,7 @@ func (f *finder) measure(out *Finding, rows traffic.Rows, stray traffic.Sum) {
 		return
 	}
 	// The ordinary flows were not counted but inferred, which widens the interval.
-	doubt := 2 * math.Sqrt(stray.Flows*flows.Value/float64(len(rows)))
+	doubt := 2.5 * math.Sqrt(stray.Flows*flows.Value/float64(len(rows)))
 	value := flows.Value - stray.Flows
 	out.Flows = rounded(value)
 	out.FlowsLow = min(rounded(value-math.Hypot(flows.Value-flows.Low, doubt)), out.Flows)

@@ -27,8 +27,8 @@ type event struct {
 	length   int
 	evidence []string
 
-	change *change // of the kind Change only
-	key    *mining.Pattern
+	title string          // of a Change; other kinds get theirs from their rows
+	key   *mining.Pattern // set by keyOf
 }
 
 func (e *event) say(format string, args ...any) {
@@ -114,7 +114,7 @@ func (f *finder) burst(rows traffic.Rows) (e *event, outside traffic.Rows) {
 	inside := func(c *traffic.Cell) bool { return w.Has(c.Tick) }
 	e.rows, outside = f.Select(rows, inside), f.Select(rows, func(c *traffic.Cell) bool { return !inside(c) })
 	e.sum = f.Sum(e.rows, nil)
-	if rest := f.Sum(outside, nil); rest.Rows > 0 {
+	if rest := f.Sum(outside, nil); rest.Rows > 2 {
 		e.stray = rest.Part(min(w.Background*f.Clock.Seconds(w.To-w.From), e.sum.Flows/2) / rest.Flows)
 		e.stray.Packets, e.stray.Bytes = min(e.stray.Packets, e.sum.Packets*0.9), min(e.stray.Bytes, e.sum.Bytes*0.9)
 	}

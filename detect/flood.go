@@ -2,7 +2,6 @@ package detect
 
 import (
 	"cmp"
-	"maps"
 	"net/netip"
 	"slices"
 
@@ -41,21 +40,15 @@ type target struct {
 // subnet is not taken for many, and at whole sites last, for one spread thinly.
 func (f *finder) findFloods() {
 	before := len(f.events)
-	var targets []target
-	for _, level := range []traffic.Level{traffic.Subnet, traffic.Single, traffic.Site} {
-		for b := range f.Targets(level) {
-			if t := (target{f, b, level != traffic.Single}); t.worthALook() {
-				targets = append(targets, t)
-			}
+	targets := f.floodTargets()
+	sums := make([]func(traffic.Shapes) traffic.Sum, len(targets))
+	for i, t := range targets {
+		if sums[i] = t.tally(); f.reach == everything {
+			t.findReflections(sums[i])
 		}
 	}
-	if f.reach == everything {
-		for _, t := range targets {
-			t.findReflections()
-		}
-	}
-	for _, t := range targets {
-		t.findVectors()
+	for i, t := range targets {
+		t.findVectors(sums[i])
 	}
 	floods := f.joinFloods(slices.Clone(f.events[before:]))
 	for _, e := range floods {
@@ -64,41 +57,70 @@ func (f *finder) findFloods() {
 	f.events = append(f.events[:before], floods...)
 }
 
-func (t target) worthALook() bool {
-	if t.wide && float64(t.block.Hi-t.block.Lo) < t.carpetHosts {
-		return false
-	}
+// floodTargets returns the hosts and networks that get enough of what is not a
+// working connection.
+func (f *finder) floodTargets() (targets []target) {
+	// Each host's part of the least flood, by flows or by packets, in 255ths.
+	loads := make([]uint8, f.All().Hi)
 	talking := traffic.Of(traffic.Open, traffic.Served, traffic.Knock, traffic.Other)
-	sum := t.Sum(t.To(t.block), func(c *traffic.Cell) bool { return !talking.Has(c.Shape) })
-	if sum.Flows < t.floodFlows/2 && sum.Packets < t.floodPackets/5 {
-		return false
+	perFlow, perPacket := float32(255*2/f.floodFlows), float32(255*5/f.floodPackets)
+	for i := range f.Cells {
+		if c := &f.Cells[i]; !talking.Has(c.Shape) && !c.Claimed {
+			loads[c.Dst] = uint8(min(float32(loads[c.Dst])+max(c.Flows*perFlow, c.Packets*perPacket)+1, 255))
+		}
 	}
-	// Nobody answers for a group. Anonymized addresses fall into these ranges by chance.
-	a := t.Addr(t.block.Lo)
-	return t.Table.Meta.Anonymized != nil || !a.IsMulticast() && a != netip.AddrFrom4([4]byte{255, 255, 255, 255})
+	for _, level := range []traffic.Level{traffic.Subnet, traffic.Single, traffic.Site} {
+		for b := range f.Targets(level) {
+			var load, hosts int
+			for _, l := range loads[b.Lo:b.Hi] {
+				load, hosts = load+int(l), hosts+min(int(l), 1)
+			}
+			wide := level != traffic.Single
+			if load < 255 || wide && float64(hosts) < f.carpetHosts || f.isGroup(b.Lo) {
+				continue
+			}
+			if level != traffic.Site || f.Network(b.Lo, traffic.Subnet) != f.Network(b.Hi-1, traffic.Subnet) {
+				targets = append(targets, target{f, b, wide})
+			}
+		}
+	}
+	return targets
 }
 
-func (t target) findVectors() {
+// isGroup reports whether h is a multicast or broadcast address, for which nobody
+// answers. Anonymized addresses fall into those ranges by chance.
+func (f *finder) isGroup(h traffic.Host) bool {
+	a := f.Addr(h)
+	return f.Table.Meta.Anonymized == nil && (a.IsMulticast() || a == netip.AddrFrom4([4]byte{255, 255, 255, 255}))
+}
+
+// tally adds up the target's unclaimed rows by shape, and returns a function that
+// gives the sum for any shapes.
+func (t target) tally() func(traffic.Shapes) traffic.Sum {
 	var sums [traffic.Raw + 1]traffic.Sum
 	for _, i := range t.To(t.block) {
 		if c := &t.Cells[i]; !c.Claimed {
 			sums[c.Shape].Add(c)
 		}
 	}
+	return func(shapes traffic.Shapes) (sum traffic.Sum) {
+		for shape := range sums {
+			if shapes.Has(traffic.Shape(shape)) {
+				sum = sum.Plus(sums[shape])
+			}
+		}
+		return sum
+	}
+}
+
+func (t target) findVectors(sumOf func(traffic.Shapes) traffic.Sum) {
 	vectors := floodVectors
 	if t.reach != everything {
 		vectors = vectors[:2]
 	}
 	for i := range vectors {
-		v := &vectors[i]
-		var sum traffic.Sum
-		for shape := range sums {
-			if v.shapes.Has(traffic.Shape(shape)) {
-				sum = sum.Plus(sums[shape])
-			}
-		}
-		if sum.Flows >= t.floodFlows || sum.Packets >= t.floodPackets/5 {
-			t.findVector(v)
+		if sum := sumOf(vectors[i].shapes); sum.Flows >= t.floodFlows || sum.Packets >= t.floodPackets/5 {
+			t.findVector(&vectors[i])
 		}
 	}
 }
@@ -111,11 +133,13 @@ func (t target) findVector(v *vector) {
 	for _, b := range ports.Top {
 		if flows := float64(b.Flows); flows >= t.floodFlows/2 && flows >= ports.Flows/100 && b.Rows >= 4 {
 			busy = append(busy, b.Value)
-			t.try(v, rows, int(b.Value), func(port uint16) bool { return port == b.Value })
+			onPort := t.Select(rows, func(c *traffic.Cell) bool { return c.DstPort == b.Value })
+			t.try(v, onPort, int(b.Value), func(port uint16) bool { return port == b.Value })
 		}
 	}
 	if len(busy) < ports.Distinct {
-		t.try(v, t.withoutAnswers(rows), -1, func(port uint16) bool { return !slices.Contains(busy, port) })
+		others := func(port uint16) bool { return !slices.Contains(busy, port) }
+		t.try(v, t.withoutAnswers(t.Keep(rows, func(c *traffic.Cell) bool { return others(c.DstPort) })), -1, others)
 	}
 }
 
@@ -136,10 +160,9 @@ func (t target) withoutAnswers(rows traffic.Rows) traffic.Rows {
 // longFlow is the fewest packets in a flow of a torrent.
 const longFlow = 20
 
-// try judges the rows that go to the given ports.
-func (t target) try(v *vector, all traffic.Rows, port int, onPort func(uint16) bool) {
+// try judges rows, which go to the given ports. It overwrites them.
+func (t target) try(v *vector, rows traffic.Rows, port int, onPort func(uint16) bool) {
 	s := suspect{target: t, vector: v, port: port, onPort: onPort}
-	rows := t.Select(all, func(c *traffic.Cell) bool { return onPort(c.DstPort) })
 	if t.Sight.Whole && t.reach == everything && v.kind != SYNFlood {
 		answered := t.Select(rows, t.conversing)
 		if len(answered) > 0 {
@@ -206,6 +229,9 @@ func (t target) spread(rows traffic.Rows) traffic.Rows {
 // isolate finds the burst in rows, and returns nil if it is not spread as the
 // target demands or is smaller than least.
 func (t target) isolate(rows traffic.Rows, least float64) *event {
+	if !t.enough(len(rows)) || float64(len(rows)) < least*t.Sight.Rate {
+		return nil
+	}
 	if rows = t.spread(rows); !t.enough(len(rows)) || t.Sum(rows, nil).Flows < least {
 		return nil
 	}
@@ -251,82 +277,4 @@ func (t target) hit(e *event) traffic.Block {
 		return t.block
 	}
 	return t.Block(t.Cover(e.rows, traffic.Dst, 0))
-}
-
-// joinFloods makes one finding of a flood on several ports of a host, and of a
-// flood on several parts of a site.
-func (f *finder) joinFloods(floods []*event) []*event {
-	sites := map[traffic.Host][]*event{}
-	for _, e := range floods {
-		site := f.Block(f.Network(f.first(e).Dst, traffic.Site)).Lo
-		sites[site] = append(sites[site], e)
-	}
-	floods = nil
-	for _, site := range slices.Sorted(maps.Keys(sites)) {
-		floods = append(floods, f.joinSite(sites[site])...)
-	}
-	return floods
-}
-
-func (f *finder) joinSite(floods []*event) []*event {
-	type outline struct {
-		cover   netip.Prefix
-		hosts   float64
-		port    int
-		tcp     bool
-		perHost float64
-	}
-	outlines := map[*event]outline{}
-	measure := func() {
-		for _, e := range floods {
-			hosts, field := float64(f.Hosts(e.rows, traffic.Dst)), traffic.DstPort
-			if e.kind == Reflection {
-				field = traffic.SrcPort
-			}
-			outlines[e] = outline{f.Cover(e.rows, traffic.Dst, 0), hosts, f.commonest(e.rows, field, 0.5), f.first(e).Proto == flow.TCP, e.sum.Flows / hosts}
-		}
-	}
-	measure()
-	floods = joinAll(floods, func(a, b *event) bool {
-		x, y := outlines[a], outlines[b]
-		if a.kind != b.kind || x.tcp != y.tcp || !x.cover.Overlaps(y.cover) || x.cover.IsSingleIP() != y.cover.IsSingleIP() {
-			return false
-		}
-		return together(a, b) || (a.kind == Reflection || x.port == y.port) && a.window.Overlaps(&b.window, 0.5)
-	})
-
-	measure()
-	alike := func(a, b *event) bool {
-		x, y := outlines[a], outlines[b]
-		return a.kind == b.kind && x.tcp == y.tcp && x.port == y.port && together(a, b) && max(x.perHost, y.perHost) <= 8*min(x.perHost, y.perHost)
-	}
-	var joined []*event
-	for len(floods) > 0 {
-		var group, rest []*event
-		var hosts float64
-		for _, e := range floods {
-			if e == floods[0] || alike(floods[0], e) {
-				group, hosts = append(group, e), hosts+outlines[e].hosts
-			} else {
-				rest = append(rest, e)
-			}
-		}
-		if floods = rest; hosts >= f.carpetHosts {
-			group = joinAll(group, func(_, _ *event) bool { return true })
-		}
-		joined = append(joined, group...)
-	}
-	return joined
-}
-
-// gradeFlood raises a flood that is beyond doubt to high, if it is also big.
-func (f *finder) gradeFlood(e *event) {
-	// A capture of a big flood is often cut to a fraction of a second.
-	pps := e.pps()
-	if seconds := f.Clock.Seconds(e.window.To - e.window.From); seconds > 0 && seconds < 1 && e.sum.Packets >= f.floodPackets/5 {
-		pps /= seconds
-	}
-	if e.severity == Medium && (e.sum.Flows-e.stray.Flows >= f.highFlows || pps >= f.highPPS) {
-		e.severity = High
-	}
 }

@@ -12,15 +12,13 @@ func (f *finder) findHeavyTransfers() {
 		return
 	}
 	least := max(f.heavyShare*total, f.heavyBytes)
-	for h := range f.All().Hi {
-		for pair := range f.Runs(f.From(traffic.One(h)), traffic.Dst) {
-			// Cells round sizes down, by less than a byte in twenty.
-			if sum := f.Sum(pair, nil); sum.Bytes < least/2 && sum.PacketSize() < 65000 {
-				continue
-			}
-			if rows := f.Select(pair, anyCell); len(rows) > 0 {
-				f.heavyTransfer(rows, least)
-			}
+	for pair := range f.Pairs(1) {
+		// Cells round sizes down, and hold none above 64 KiB.
+		if sum := f.Sum(pair, nil); sum.Bytes < least/2 && sum.Bytes < 65000*sum.Packets {
+			continue
+		}
+		if rows := f.Select(pair, anyCell); len(rows) > 0 {
+			f.heavyTransfer(rows, least)
 		}
 	}
 }

@@ -141,7 +141,7 @@ var ordinary = map[string]func(*scene){
 
 func TestAnsweredRoundOfPingsIsNoSweep(t *testing.T) {
 	for _, v := range views[:3] {
-		if _, titles := alarming(find(t, v.of(sweep(flow.ICMP, echoRequest, packets(1, 84), packets(1, 84), 97))).Findings); len(titles) > 0 {
+		if got, titles := alarming(find(t, v.of(sweep(flow.ICMP, echoRequest, packets(1, 84), packets(1, 84), 97))).Findings); len(got) > 0 {
 			t.Errorf("%s: %q", v.name, titles)
 		}
 	}

@@ -15,9 +15,9 @@ var (
 	tcpMirror = mirror{traffic.Of(traffic.SYNACK, traffic.Reset), traffic.Of(traffic.SYN, traffic.Knock, traffic.Stream)}
 )
 
-func (t target) findReflections() {
+func (t target) findReflections(sumOf func(traffic.Shapes) traffic.Sum) {
 	for _, m := range []mirror{udpMirror, tcpMirror} {
-		sum := t.Sum(t.To(t.block), func(c *traffic.Cell) bool { return m.answers.Has(c.Shape) })
+		sum := sumOf(m.answers)
 		if sum.Flows < t.floodFlows/2 && sum.Packets < t.floodPackets/5 {
 			continue
 		}
@@ -52,7 +52,7 @@ func (t target) reflectionFrom(port uint16, answers traffic.Rows, m mirror) *eve
 	if big && all.Packets >= t.floodPackets/5 { // a few reflectors can each send thousands of packets
 		least = 1
 	}
-	if all.Flows < least {
+	if all.Flows < least || !big && all.Lead(t.asked(port, m, anyCell)) < 1 {
 		return nil
 	}
 	e := t.isolate(rows, least)
@@ -67,7 +67,7 @@ func (t target) reflectionFrom(port uint16, answers traffic.Rows, m mirror) *eve
 	big = m == udpMirror && amplified(port, (e.sum.Bytes-e.stray.Bytes)/max(e.sum.Packets-e.stray.Packets, 1))
 	// One amplifier is enough, if it is of a kind that never sends so much.
 	few := float64(t.Hosts(e.rows, traffic.Src)) < t.reflectors
-	if few && !(big && notoriousPort(port) && e.pps() >= t.floodPPS/10 && (t.hears(t.block) || s.alone())) {
+	if few && !(big && notoriousPort(port) && e.pps() >= t.floodPPS/10 && (e.sudden || t.hears(t.block) || s.alone())) {
 		return nil
 	}
 	if e.rate() < t.floodRate/2 && !(big && e.pps() >= t.floodPPS/10) || !s.unasked(port, m) {

@@ -15,7 +15,7 @@ import (
 
 // amount writes an estimated number of things no more precisely than it is known.
 func amount(n int64, exact bool, noun string) string {
-	if exact {
+	if exact || n == 1 {
 		return human.Plural(n, noun)
 	}
 	return "about " + human.Round(float64(n), 2) + " " + noun + "s"
@@ -54,11 +54,11 @@ func (f *finder) title(e *event, out *Finding) string {
 	}
 	switch e.kind {
 	case Reflection:
-		service := strings.ToUpper(cmp.Or(human.Service(key.Proto, key.SrcPort), fmt.Sprintf("UDP port %d", key.SrcPort)))
+		service := cmp.Or(strings.ToUpper(human.Service(key.Proto, key.SrcPort)), fmt.Sprintf("UDP port %d", key.SrcPort))
 		if key.Proto == flow.TCP {
 			service = "SYN-ACK"
 		}
-		return fmt.Sprintf("%s reflection on %s by %s", strings.Replace(service, "PORT", "port", 1), dst, flowsText(out, "flow"))
+		return fmt.Sprintf("%s reflection on %s by %s", service, dst, flowsText(out, "flow"))
 	case HorizontalScan, VerticalScan:
 		return f.scanTitle(e, out, src)
 	case ConnectionFlood:
@@ -71,7 +71,7 @@ func (f *finder) title(e *event, out *Finding) string {
 	case HeavyTransfer:
 		return fmt.Sprintf("Heavy transfer of %s from %s to %s", human.Bytes(float64(out.Bytes)), human.Endpoint(key.Src, key.SrcPort), dst)
 	case Change:
-		return e.change.title
+		return e.title
 	}
 	name := map[Kind]string{SYNFlood: "SYN", TCPFlood: "TCP", UDPFlood: "UDP", ICMPFlood: "ICMP", IPFlood: "IP"}[e.kind]
 	if e.kind == IPFlood && key.Proto != mining.Any {
@@ -116,7 +116,7 @@ func (f *finder) evidenceOf(e *event, out *Finding) []string {
 		told.say("it carries %s of all bytes", human.Share(f.estimate(e.rows, flow.Bytes).Share))
 		told.say("%s in %s", amount(out.Packets, f.Sight.Whole, "packet"), flowsText(out, "flow"))
 	} else {
-		told.say("%s", f.shapeText(e))
+		told.say("%s", f.leadText(e))
 	}
 	told.evidence = append(told.evidence, e.evidence...)
 	if e.kind != HeavyTransfer {
@@ -150,6 +150,14 @@ var shapeNames = map[traffic.Shape]string{
 
 func byShape(c *traffic.Cell) uint32 { return uint32(c.Shape) }
 
+// leadText is the one line that a terminal has room for.
+func (f *finder) leadText(e *event) string {
+	if proto := int(f.first(e).Proto); e.kind == Reflection && proto == flow.UDP {
+		return fmt.Sprintf("%s sent answers from %s", f.seen(f.Hosts(e.rows, traffic.Src), "host"), f.portsText(e.rows, traffic.SrcPort, proto))
+	}
+	return f.shapeText(e)
+}
+
 func (f *finder) shapeText(e *event) string {
 	shapes := f.Tally(e.rows, byShape)
 	var parts []string
@@ -167,9 +175,10 @@ func (f *finder) shapeText(e *event) string {
 			}
 		case shape == traffic.Datagram:
 			sum := f.Sum(rows, nil)
-			name = fmt.Sprintf("UDP, of %s packets on average", human.Number(sum.Packets/sum.Flows))
-			if f.Share(rows, single) == 1 {
-				name = "a single UDP packet"
+			if lone := f.Share(rows, single); lone >= 0.95 && !f.Sight.Thinned {
+				name, part = "a single UDP packet", part*lone
+			} else if !f.Sight.Thinned {
+				name = fmt.Sprintf("UDP, with a mean of %s packets", human.Number(sum.Packets/sum.Flows))
 			}
 		}
 		if i == 0 {
@@ -195,7 +204,7 @@ func flagsText(flags uint8) string {
 func (f *finder) sayEnds(told, e *event, out *Finding) {
 	sources := f.Hosts(e.rows, traffic.Src)
 	switch {
-	case sources == 1:
+	case sources == 1, e.kind == Reflection && f.first(e).Proto == flow.UDP:
 	case e.isScan():
 		told.say("%s keep in step, so all but one may be decoys", human.Plural(int64(sources), "source"))
 	case e.kind != Reflection && e.kind != Backscatter && f.Sight.Whole && sources >= 100 && 10*sources >= 9*len(e.rows) && f.Share(e.rows, single) >= 0.9:
@@ -209,9 +218,9 @@ func (f *finder) sayEnds(told, e *event, out *Finding) {
 	ported := f.Where(e.rows, func(c *traffic.Cell) bool { return flow.HasPorts(c.Proto) && c.Shape != traffic.Fragment })
 	if len(ported) > 0 {
 		proto := int(f.Cells[ported[0]].Proto)
-		if e.kind == Reflection {
+		if e.kind == Reflection && proto == flow.TCP {
 			told.say("they come from %s", f.portsText(ported, traffic.SrcPort, proto))
-		} else if out.DstPort == nil && e.kind != Backscatter {
+		} else if out.DstPort == nil && e.kind != Backscatter && e.kind != Reflection {
 			told.say("they go to %s", f.portsText(ported, traffic.DstPort, proto))
 		}
 	}

@@ -3,6 +3,7 @@ package traffic
 import (
 	"math"
 	"slices"
+	"sort"
 
 	"github.com/flowsift/flowsift/flow"
 )
@@ -200,12 +201,14 @@ func (x *Index) Sudden(w *Window) bool {
 	if length < 5 || w.Seconds > 0.9*length {
 		return false
 	}
-	var seen, outside int
+	before, _ := slices.BinarySearch(x.moments, w.From)
+	until := sort.Search(len(x.moments), func(i int) bool { return x.moments[i] > w.To })
+	return before+len(x.moments)-until >= max(10, len(x.moments)/100)
+}
+
+func (x *Index) sampleMoments() {
 	for i, step := 0, len(x.Cells)/2000+1; i < len(x.Cells); i += step {
-		seen++
-		if !w.Has(x.Cells[i].Tick) {
-			outside++
-		}
+		x.moments = append(x.moments, x.Cells[x.bySrc[i]].Tick)
 	}
-	return outside >= max(10, seen/100)
+	slices.Sort(x.moments)
 }

@@ -145,6 +145,21 @@ func (x *Index) Runs(rows Rows, field Field) iter.Seq[Rows] {
 	}
 }
 
+// Pairs yields the rows from one host to another, where there are at least so many.
+func (x *Index) Pairs(least int) iter.Seq[Rows] {
+	return func(yield func(Rows) bool) {
+		for start, end := 0, 0; start < len(x.bySrc); start = end {
+			first := &x.Cells[x.bySrc[start]]
+			for end++; end < len(x.bySrc) && x.Cells[x.bySrc[end]].Dst == first.Dst && x.Cells[x.bySrc[end]].Src == first.Src; {
+				end++
+			}
+			if end-start >= least && !yield(x.bySrc[start:end:end]) {
+				return
+			}
+		}
+	}
+}
+
 // Hosts counts the distinct values of Src or Dst.
 func (x *Index) Hosts(rows Rows, field Field) int {
 	if x.scratch.hosts == nil {

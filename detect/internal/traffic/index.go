@@ -6,8 +6,6 @@ package traffic
 
 import (
 	"math"
-	"net/netip"
-	"slices"
 	"sort"
 
 	"github.com/flowsift/flowsift/flow"
@@ -47,7 +45,12 @@ type Index struct {
 	bySrc, byDst Rows
 	// from[h] and to[h] are where host h begins in bySrc and byDst.
 	from, to []int32
-	scratch  scratch
+	// shared[h] is how many leading bits h's address shares with the one before.
+	shared []uint8
+	hosts4 Host // the first IPv6 host
+	// moments holds the ticks of some thousands of rows, in order.
+	moments []Tick
+	scratch scratch
 }
 
 // New indexes t, which may be in any order.
@@ -58,6 +61,7 @@ func New(t *flow.Table) *Index {
 	x.orderBySource()
 	x.fillCells()
 	x.numberHosts()
+	x.sampleMoments()
 	x.Sight.Directions, x.Sight.Failures = x.directions(), x.failures()
 	return x
 }
@@ -69,31 +73,35 @@ func (x *Index) orderBySource() {
 		x.bySrc[i] = int32(i)
 		sorted = sorted && (i == 0 || rows[i-1].Key.Compare(&rows[i].Key) <= 0)
 	}
-	if !sorted {
-		x.SortBy(x.bySrc, func(i int32) uint32 { return uint32(rows[i].DstPort)<<8 | uint32(rows[i].Proto) })
-		x.SortBy(x.bySrc, func(i int32) uint32 { return uint32(rows[i].SrcPort) })
-		x.sortByAddr(x.bySrc, func(i int32) flow.Addr { return rows[i].Dst })
-		x.sortByAddr(x.bySrc, func(i int32) flow.Addr { return rows[i].Src })
+	if sorted {
+		return
 	}
+	x.SortBy(x.bySrc, func(i int32) uint32 { return uint32(rows[i].DstPort)<<8 | uint32(rows[i].Proto) })
+	x.SortBy(x.bySrc, func(i int32) uint32 {
+		if rows[i].IPv6 {
+			return 1<<16 | uint32(rows[i].SrcPort)
+		}
+		return uint32(rows[i].SrcPort)
+	})
+	four, six := x.families(x.bySrc)
+	x.SortBy(four, func(i int32) uint32 { return uint32(rows[i].Dst.Lo) })
+	x.SortBy(four, func(i int32) uint32 { return uint32(rows[i].Src.Lo) })
+	x.sortByAddr(six, func(i int32) flow.Addr { return rows[i].Dst })
+	x.sortByAddr(six, func(i int32) flow.Addr { return rows[i].Src })
 }
 
-// sortByAddr sorts stably, IPv4 first.
+// families splits rows that have IPv4 first.
+func (x *Index) families(order Rows) (four, six Rows) {
+	n := sort.Search(len(order), func(at int) bool { return x.Table.Rows[order[at]].IPv6 })
+	return order[:n], order[n:]
+}
+
+// sortByAddr sorts stably.
 func (x *Index) sortByAddr(order Rows, addr func(int32) flow.Addr) {
-	var six Rows
-	four := order[:0]
-	for _, i := range order {
-		if x.Table.Rows[i].IPv6 {
-			six = append(six, i)
-		} else {
-			four = append(four, i)
-		}
-	}
-	x.SortBy(four, func(i int32) uint32 { return uint32(addr(i).Lo) })
-	x.SortBy(six, func(i int32) uint32 { return uint32(addr(i).Lo) })
-	x.SortBy(six, func(i int32) uint32 { return uint32(addr(i).Lo >> 32) })
-	x.SortBy(six, func(i int32) uint32 { return uint32(addr(i).Hi) })
-	x.SortBy(six, func(i int32) uint32 { return uint32(addr(i).Hi >> 32) })
-	copy(order[len(four):], six)
+	x.SortBy(order, func(i int32) uint32 { return uint32(addr(i).Lo) })
+	x.SortBy(order, func(i int32) uint32 { return uint32(addr(i).Lo >> 32) })
+	x.SortBy(order, func(i int32) uint32 { return uint32(addr(i).Hi) })
+	x.SortBy(order, func(i int32) uint32 { return uint32(addr(i).Hi >> 32) })
 }
 
 // fillCells judges each key by all its epochs together, so that the middle of a
@@ -110,6 +118,8 @@ func (x *Index) fillCells() {
 		cell := Cell{
 			SrcPort: first.SrcPort, DstPort: first.DstPort, Proto: first.Proto, Flags: counts.TCPFlags & ControlFlags,
 			Size: uint16(min(counts.Bytes/packets, math.MaxUint16)), Constant: counts.Bytes%packets == 0,
+			// Until the hosts are numbered, these hold the IPv4 addresses.
+			Src: Host(uint32(first.Src.Lo)), Dst: Host(uint32(first.Dst.Lo)),
 			Count: uint8(min(packets, math.MaxUint8)),
 		}
 		cell.Shape = x.Sight.shapeOf(&cell, first.IPv6, &counts)
@@ -138,91 +148,6 @@ func weigh(r *flow.Record) (flows, packets float32) {
 	}
 	const most = 1e18 // keeps a damaged table's sums finite
 	return float32(min(f, most)), float32(min(p, most))
-}
-
-// numberHosts merges the two orders into one list of addresses.
-func (x *Index) numberHosts() {
-	rows, n := x.Table.Rows, len(x.Cells)
-	x.byDst = slices.Clone(x.bySrc)
-	x.sortByAddr(x.byDst, func(i int32) flow.Addr { return rows[i].Dst })
-	hosts := Host(0)
-	for s, d := 0, 0; s < n || d < n; hosts++ {
-		var next address
-		if s < n {
-			next = source(&rows[x.bySrc[s]])
-		}
-		if d < n {
-			if a := destination(&rows[x.byDst[d]]); s == n || a.less(next) {
-				next = a
-			}
-		}
-		for ; s < n && source(&rows[x.bySrc[s]]) == next; s++ {
-			x.Cells[x.bySrc[s]].Src = hosts
-		}
-		for ; d < n && destination(&rows[x.byDst[d]]) == next; d++ {
-			x.Cells[x.byDst[d]].Dst = hosts
-		}
-	}
-	x.from, x.to = make([]int32, hosts+1), make([]int32, hosts+1)
-	for i := range x.Cells {
-		x.from[x.Cells[i].Src+1]++
-		x.to[x.Cells[i].Dst+1]++
-	}
-	for h := range hosts {
-		x.from[h+1] += x.from[h]
-		x.to[h+1] += x.to[h]
-	}
-}
-
-type address struct {
-	flow.Addr
-	ipv6 bool
-}
-
-func source(r *flow.Record) address      { return address{r.Src, r.IPv6} }
-func destination(r *flow.Record) address { return address{r.Dst, r.IPv6} }
-
-func (a address) less(b address) bool {
-	if a.ipv6 != b.ipv6 {
-		return b.ipv6
-	}
-	return a.Compare(b.Addr) < 0
-}
-
-func (x *Index) address(h Host) address {
-	if x.from[h] < x.from[h+1] {
-		return source(&x.Table.Rows[x.bySrc[x.from[h]]])
-	}
-	return destination(&x.Table.Rows[x.byDst[x.to[h]]])
-}
-
-// Addr returns h's address.
-func (x *Index) Addr(h Host) netip.Addr {
-	a := x.address(h)
-	return a.Netip(a.ipv6)
-}
-
-// A Block is the hosts from Lo up to, but not including, Hi.
-type Block struct{ Lo, Hi Host }
-
-// One returns the block of h alone.
-func One(h Host) Block { return Block{h, h + 1} }
-
-// Has reports whether h is in the block.
-func (b Block) Has(h Host) bool { return b.Lo <= h && h < b.Hi }
-
-// All returns the block of every host.
-func (x *Index) All() Block { return Block{0, Host(len(x.from) - 1)} }
-
-// Block returns the hosts in p, or all of them for the zero Prefix.
-func (x *Index) Block(p netip.Prefix) Block {
-	if !p.IsValid() {
-		return x.All()
-	}
-	first, n := address{flow.AddrOf(p.Masked().Addr()), p.Addr().Is6()}, int(x.All().Hi)
-	lo := sort.Search(n, func(h int) bool { return !x.address(Host(h)).less(first) })
-	size := sort.Search(n-lo, func(h int) bool { return !p.Contains(x.Addr(Host(lo + h))) })
-	return Block{Host(lo), Host(lo + size)}
 }
 
 // From returns the rows that b sent, in the order of their keys. The list is

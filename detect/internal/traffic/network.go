@@ -2,7 +2,6 @@ package traffic
 
 import (
 	"iter"
-	"math/bits"
 	"net/netip"
 	"slices"
 )
@@ -37,32 +36,19 @@ func (x *Index) Network(h Host, l Level) netip.Prefix {
 }
 
 // IPv6 reports whether h is an IPv6 host.
-func (x *Index) IPv6(h Host) bool { return x.address(h).ipv6 }
+func (x *Index) IPv6(h Host) bool { return h >= x.hosts4 }
 
-// Targets yields each network of the given level that rows were sent to, as the
-// block from its first such host to its last.
+// Targets yields the hosts of each network of the given level that rows were sent to.
 func (x *Index) Targets(l Level) iter.Seq[Block] {
 	return func(yield func(Block) bool) {
-		var b Block
-		var network address
-		for h := range x.All().Hi {
-			if x.to[h] == x.to[h+1] {
-				continue
+		for b, end := (Block{}), x.All().Hi; b.Hi < end; {
+			b = One(b.Hi)
+			for length := l.Bits(x.IPv6(b.Lo)); b.Hi < end && int(x.shared[b.Hi]) >= length; {
+				b.Hi++
 			}
-			var next address
-			if l != Single {
-				if next = l.of(x.address(h)); b.Hi > b.Lo && next == network {
-					b.Hi = h + 1
-					continue
-				}
-			}
-			if b.Hi > b.Lo && !yield(b) {
+			if x.to[b.Lo] < x.to[b.Hi] && !yield(b) {
 				return
 			}
-			b, network = One(h), next
-		}
-		if b.Hi > b.Lo {
-			yield(b)
 		}
 	}
 }
@@ -110,10 +96,7 @@ func (x *Index) Cover(rows Rows, field Field, spare float64) netip.Prefix {
 
 func (x *Index) common(first, last Host) netip.Prefix {
 	a, b := x.address(first), x.address(last)
-	n := bits.LeadingZeros64(a.Hi ^ b.Hi)
-	if n == 64 {
-		n += bits.LeadingZeros64(a.Lo ^ b.Lo)
-	}
+	n := sharedBits(a.Addr, b.Addr)
 	if !a.ipv6 {
 		n -= 96
 	}
