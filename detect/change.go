@@ -216,6 +216,12 @@ func (f *finder) gains(other *finder, m flow.Measure, pace float64) []gain {
 				best = g
 			}
 		}
+		// A service's flows come in pairs, and read best from the clients' side.
+		if p := best.pattern; m != flow.Bytes && p.SrcPort != mining.Any && p.DstPort == mining.Any {
+			if g, ok := grown(reversed(p)); ok {
+				best = g
+			}
+		}
 		gains = append(gains, best)
 		f.Claim(best.more.rows)
 		f.Claim(f.loadOf(reversed(best.pattern), m, false).rows)

@@ -25,6 +25,9 @@ func (f *finder) describe(e *event) Finding {
 	if all := slices.Concat(e.rows, e.extras); len(all) > 0 {
 		out.Sources, out.Targets = int64(f.Hosts(all, traffic.Src)), int64(f.Hosts(all, traffic.Dst))
 		f.measure(&out, all, e.stray)
+		if e.kind == HeavyTransfer && out.Flows == int64(len(all)) && !out.FlowsAtLeast {
+			out.FlowsLow, out.FlowsHigh = out.Flows, out.Flows // these very flows, not a sample of them
+		}
 		out.Start, out.End = f.span(e)
 		if seconds := float64(out.End-out.Start) / 1e6; seconds > 0 {
 			out.PacketsPerSecond, out.BitsPerSecond = float64(out.Packets)/seconds, 8*float64(out.Bytes)/seconds
@@ -80,8 +83,11 @@ func (f *finder) measure(out *Finding, rows traffic.Rows, stray traffic.Sum) {
 		out.FlowsAtLeast, out.FlowsLow, out.FlowsHigh = true, out.Flows, max(out.Packets, out.Flows)
 		return
 	}
-	// The ordinary flows were not counted but inferred, which widens the interval.
-	doubt := 2.5 * math.Sqrt(stray.Flows*flows.Value/float64(len(rows)))
+	// In a sample the ordinary flows are an estimate too, which widens the interval.
+	doubt := 0.0
+	if !f.Sight.Whole {
+		doubt = 2 * math.Sqrt(stray.Flows*flows.Value/float64(len(rows)))
+	}
 	value := flows.Value - stray.Flows
 	out.Flows = rounded(value)
 	out.FlowsLow = min(rounded(value-math.Hypot(flows.Value-flows.Low, doubt)), out.Flows)

@@ -82,7 +82,9 @@ func (f *finder) gradeFlood(e *event) {
 	if seconds := f.Clock.Seconds(e.window.To - e.window.From); seconds > 0 && seconds < 1 && e.sum.Packets >= f.floodPackets/5 {
 		pps /= seconds
 	}
-	if e.severity == Medium && (e.sum.Flows-e.stray.Flows >= f.highFlows || pps >= f.highPPS) {
+	flows := e.sum.Flows - e.stray.Flows
+	swamps := flows >= f.highFlows/5 && flows >= f.estimator.Total(flow.Flows)/5
+	if e.severity == Medium && (flows >= f.highFlows || swamps || pps >= f.highPPS) {
 		e.severity = High
 	}
 }

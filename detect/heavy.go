@@ -47,7 +47,9 @@ func (f *finder) heavyTransfer(rows traffic.Rows, least float64) {
 		}
 	}
 	e := f.whole(rows)
-	e.kind, e.severity = HeavyTransfer, Low
+	if e.kind = HeavyTransfer; size.Value >= 20*f.heavyBytes {
+		e.severity = Low
+	}
 	f.accept(e)
 	from, to := f.Tally(rows, traffic.SrcPort), f.Tally(rows, traffic.DstPort)
 	back := f.Select(f.Between(c.Dst, traffic.One(c.Src)), func(o *traffic.Cell) bool {

@@ -88,11 +88,12 @@ func (x *Index) Locate(rows Rows, factor float64) Window {
 		}
 		from, to := axis.points[s.first].tick, axis.points[s.last].tick
 		// A spell at the edge of what was found is its head or tail.
-		near := w.Widened(Tick(min(3*s.ticks/float64(s.last-s.first+1), math.MaxUint32)))
+		near := w.Widened(Tick(min(8*s.ticks/float64(s.last-s.first+1), math.MaxUint32)))
+		between := w.From < from && to < w.To
 		switch adjoins := from <= near.To && to >= near.From; {
 		case w.Bursts == 0:
 			w.From, w.To, w.Bursts = from, to, 1
-		case s.flows >= w.Flows/maxPeels && !(adjoins && (to <= w.From || from >= w.To || from < w.From && to > w.To)):
+		case s.flows >= w.Flows/maxPeels && (between || !adjoins):
 			w.Bursts++
 		case !adjoins:
 			return axis.finish(w, &x.Clock)
