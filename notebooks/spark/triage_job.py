@@ -1,7 +1,7 @@
 """Sample many captures on a Spark cluster, merge the samples and triage the result.
 
     spark-submit triage_job.py --flowsift bin/flowsift -o hdfs:///reports/monday \\
-        hdfs:///captures/monday -- --size 1000000
+        hdfs:///captures/monday -- --decap
 
 Flags after -- go to `flowsift sample`. Exit status: 0 done, 1 failed, 2 wrong usage.
 """
@@ -181,12 +181,13 @@ class Storage:
     """The driver's view of Spark's file systems."""
 
     def __init__(self, sc: SparkContext) -> None:
-        self.jvm: Any = sc._jvm
-        self.path: Any = self.jvm.org.apache.hadoop.fs.Path
+        jvm: Any = sc._jvm
+        self.java: Any = jvm.java
+        self.path: Any = jvm.org.apache.hadoop.fs.Path
         self.conf: Any = sc._jsc.hadoopConfiguration()
 
     def settings(self) -> str:
-        xml = self.jvm.java.io.StringWriter()
+        xml = self.java.io.StringWriter()
         self.conf.writeXml(xml)
         return str(xml.toString())
 
