@@ -3,7 +3,7 @@
 // any other table.
 //
 // A [Reader] and a [Writer] stream, in a few megabytes whatever the number of
-// rows. [ReadAll] and [ReadFrame] hold the whole table, a flow in 168 bytes.
+// rows. [ReadAll] and [ReadFrame] hold the whole table, a flow in 176 bytes.
 //
 // Only Parquet and Arrow carry metadata, and other programs drop it or keep it
 // on rows that it no longer describes. A Reader works out what still holds, so

@@ -47,7 +47,7 @@ func (e *evidence) addPrefix(side int, a *cell.Address) bool {
 
 func (e *evidence) addRows(rows []flow.Record, s *stored) {
 	if s != nil {
-		e.content.add(rows, s.Meta)
+		e.content.add(rows, flow.KeySpec{}, flow.Unknown{}) // what is null was read as zero
 	}
 	for i := range rows {
 		r := &rows[i]

@@ -30,26 +30,27 @@ type content struct {
 	Checksum uint64 `json:"checksum,string,omitempty"` // 0 where there is none
 }
 
-// add accounts for rows by their keys, packets and bytes. Times and estimates
-// stay out, since other programs round them. The sum is part of the file format.
-func (c *content) add(rows []flow.Record, meta *flow.Meta) {
+// add accounts for rows by their keys, packets and bytes, less what is null under
+// key and unknown. Times and estimates stay out, since other programs round them.
+// The sum is part of the file format.
+func (c *content) add(rows []flow.Record, key flow.KeySpec, unknown flow.Unknown) {
 	const a, b = 0x9e3779b97f4a7c15, 0xc2b2ae3d27d4eb4f
 	mix := func(h, x, y uint64) uint64 {
 		hi, lo := bits.Mul64(h^x^a, y^b)
 		return hi ^ lo
 	}
-	partial := meta.Key != flow.KeySpec{}
+	partial := key != flow.KeySpec{}
 	for i := range rows {
 		k, packets, bytes := &rows[i].Key, rows[i].Packets, rows[i].Bytes
 		if partial {
 			kept := *k
-			meta.Key.Apply(&kept)
+			key.Apply(&kept)
 			k = &kept
 		}
-		if meta.Unknown.Packets {
+		if unknown.Packets {
 			packets = 0
 		}
-		if meta.Unknown.Bytes {
+		if unknown.Bytes {
 			bytes = 0
 		}
 		h := uint64(k.SrcPort)<<24 | uint64(k.DstPort)<<8 | uint64(k.Proto)

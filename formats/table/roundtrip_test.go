@@ -115,7 +115,7 @@ func inEpochs(t *testing.T, f Format, table *flow.Table) (data []byte, afterFirs
 		t.Fatal(err)
 	}
 	final := table.Meta
-	final.Input.Packets = 12345
+	final.Input.Packets, final.Unknown.Bytes = 12345, true // as when a later log has no bytes
 	first := w.Write(table.Rows[:10])
 	afterFirst = b.Len()
 	if err := errors.Join(first, w.Write(nil), w.Write(table.Rows[10:]), w.Close(&final)); err != nil {
@@ -177,7 +177,7 @@ func TestStaleMetadata(t *testing.T) {
 		fr := readFrame(t, encode(t, Parquet, table))
 		c.edit(fr)
 		var sum content
-		sum.add(table.Rows, &table.Meta)
+		sum.add(table.Rows, flow.KeySpec{}, flow.Unknown{})
 		var b bytes.Buffer
 		if err := writeFrame(&b, Parquet, fr, stored{Kind: kindFlows, Meta: &table.Meta, Content: &sum}); err != nil {
 			t.Fatal(err)
@@ -192,7 +192,7 @@ func TestStaleMetadata(t *testing.T) {
 // The checksum is in stored files, which would all seem edited if it changed.
 func TestChecksumIsPinned(t *testing.T) {
 	var c content
-	c.add([]flow.Record{flow.WholeRecord(testKey("192.0.2.1:1024", "198.51.100.2:443", 6), flow.Counts{Packets: 3, Bytes: 180}, 1)}, &flow.Meta{})
+	c.add([]flow.Record{flow.WholeRecord(testKey("192.0.2.1:1024", "198.51.100.2:443", 6), flow.Counts{Packets: 3, Bytes: 180}, 1)}, flow.KeySpec{}, flow.Unknown{})
 	if want := uint64(16576436357351373811); c.Checksum != want {
 		t.Errorf("got %d, want %d", c.Checksum, want)
 	}

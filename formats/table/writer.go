@@ -85,7 +85,7 @@ func newColumnWriter(w io.Writer, f Format, fields []column.Field, head stored) 
 // Write adds rows, in the order given, and does not keep the slice. All formats
 // but Parquet have passed them on when it returns.
 func (w *Writer) Write(rows []flow.Record) error {
-	w.content.add(rows, &w.first)
+	w.content.add(rows, w.first.Key, w.first.Unknown)
 	if len(w.pending) > 0 {
 		n := min(len(rows), w.pageRows-len(w.pending))
 		w.pending, rows = append(w.pending, rows[:n]...), rows[n:]
@@ -132,7 +132,7 @@ func (w *Writer) Close(meta *flow.Meta) error {
 func Write(w io.Writer, f Format, t *flow.Table, o WriteOptions) error {
 	var c content
 	if f == Parquet || f == Arrow || f == ArrowStream {
-		c.add(t.Rows, &t.Meta)
+		c.add(t.Rows, t.Meta.Key, t.Meta.Unknown)
 	}
 	tw, err := newWriter(w, f, stored{Kind: kindFlows, Meta: &t.Meta, Content: &c}, o)
 	if err != nil {
