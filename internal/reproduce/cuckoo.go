@@ -8,7 +8,6 @@ import (
 	"github.com/flowsift/flowsift/internal/compare"
 	"github.com/flowsift/flowsift/internal/human"
 	"github.com/flowsift/flowsift/internal/synth"
-	"github.com/flowsift/flowsift/sampling"
 )
 
 // cuckooCost is section VI of the Cuckoo Sampling paper.
@@ -20,7 +19,7 @@ func cuckooCost(s *sheet) error {
 	cfg := compare.DefaultConfig()
 	cfg.ServiceRate = 11
 	methods := []string{"cuckoo:rule=paper", "cuckoo", "cuckoo:rule=paper:k=5", "anf:alpha=0.95", "anf:alpha=0.99"}
-	r, err := compared(in, cfg, 1, sampling.Config{}, methods, 10_000)
+	r, err := compared(in, cfg, 1, methods, 10_000)
 	if err != nil {
 		return err
 	}
@@ -45,7 +44,7 @@ func cuckooClusters(s *sheet) error {
 		if err != nil {
 			return err
 		}
-		r, err := compared(in, compare.DefaultConfig(), runs, sampling.Config{}, methods, sizes...)
+		r, err := compared(in, compare.DefaultConfig(), runs, methods, sizes...)
 		if err != nil {
 			return err
 		}
@@ -75,7 +74,7 @@ func cuckooAccesses(s *sheet) error {
 	if err != nil {
 		return err
 	}
-	r, err := compared(in, compare.DefaultConfig(), 1, sampling.Config{}, []string{"cuckoo:rule=paper"}, 100_000, 10_000, 12_658, 1266)
+	r, err := compared(in, compare.DefaultConfig(), 1, []string{"cuckoo:rule=paper"}, 100_000, 10_000, 12_658, 1266)
 	if err != nil {
 		return err
 	}

@@ -84,7 +84,9 @@ func defaultMethod(s *sheet) error {
 	}
 	line("Flows with 0.1% of the bytes that are missed", v.unlisted, 0, fixed, 0)
 	line("Mean error of those flows", v.hitters, 0.02, percent, 2)
-	line("Error of such a flow that starts last", v.late, 0.02, percent, 2)
+	// A run has only one such flow, so the mean that the target is for is over runs.
+	s.row("Error of such a flow that starts last", "2.00% on average", percent(mean(v.late), 2), percent(slices.Max(v.late), 2))
+	s.require(mean(v.late) <= 0.02, "the mean error of a large flow that starts last")
 	line("WMRD of the size distribution", v.wmrd, 0.03, fixed, 3)
 
 	s.table("Intervals", "Checked", "Hold the truth")

@@ -51,7 +51,8 @@ func scoreS3(in traffic, z float64, d, width int, update string) (score s3Score,
 			if bytes := truth[t.Rows[i].Key]; bytes < float64(threshold) {
 				score.admitted++
 			} else {
-				found, squares = found+1, squares+math.Pow(t.Rows[i].EstBytes/bytes-1, 2)
+				e := t.Rows[i].EstBytes/bytes - 1
+				found, squares = found+1, squares+e*e
 			}
 		}
 	}
@@ -65,7 +66,7 @@ func sharedState(s *sheet) error {
 	// 22,737 flows and 58 MB. Two flows have 2% and 3%, and the rest under 0.8%.
 	sizes := paretoSizes(22_737, 4.9, 900)
 	sizes[0], sizes[1] = 3480, 2320
-	in := shuffled(1, sizes, 500)
+	in := shuffled(1, sizes)
 	s.table("d", "Large flows missed per run, paper", "Ours", "Error of the large flows", "Error × √d")
 	for _, d := range []int{2, 4, 9, 16, 64, 256} {
 		score, err := scoreS3(in, 0.01, d, 400, "plain")
@@ -84,7 +85,7 @@ func sharedState(s *sheet) error {
 		return err
 	}
 	s.table("Traffic", "Flows", "Bytes", "Small flows admitted, d = 16", "d = 64", "d = 256")
-	for i, in := range []traffic{background, shuffled(1, paretoSizes(22_737, 6.2, 4000), 500)} {
+	for i, in := range []traffic{background, shuffled(1, paretoSizes(22_737, 6.2, 4000))} {
 		exact, err := sampled(in, sampling.Config{Method: "exact"})
 		if err != nil {
 			return err

@@ -112,7 +112,7 @@ func sampleAndHold(s *sheet) error {
 	sizes := paretoSizes(100_000, 5.3, 20_000)
 	lasting, err := holdVariants(func(add func([]flow.Packet), end func()) {
 		for seed := range uint64(holdIntervals) {
-			shuffled(seed, sizes, 500)(func(batch []flow.Packet) {
+			shuffled(seed, sizes)(func(batch []flow.Packet) {
 				for i := range batch {
 					// The thousand largest flows last, and the others are new each time.
 					if batch[i].Src.Compare(flow.Addr4(1000)) < 0 {

@@ -60,7 +60,7 @@ func cuckooSketch(s *sheet) error {
 	s.table("Traffic", "Cuckoo sketch, important flows", "Cuckoo sketch, all", "Conservative update", "Count sketch", "Count-Min")
 	s.row("Paper", "0.06", "0.24", "0.26", "0.65", "")
 	for _, flows := range []int{80_000, 100_000, 120_000} {
-		r, err := benched(shuffled(1, paretoSizes(flows, 3.2, 110_900), 500), cfg, 3, entries)
+		r, err := benched(shuffled(1, paretoSizes(flows, 3.2, 110_900)), cfg, 3, entries)
 		if err != nil {
 			return err
 		}
@@ -92,11 +92,11 @@ func hashFlow(s *sheet) error {
 		thresholds []float64
 	}{
 		{"`synth`", background, []float64{10, 50}},
-		{"Pareto, mean 3.2", shuffled(1, paretoSizes(250_000, 3.2, 110_900), 500), []float64{5, 10, 50}},
+		{"Pareto, mean 3.2", shuffled(1, paretoSizes(250_000, 3.2, 110_900)), []float64{5, 10, 50}},
 	} {
 		for _, threshold := range trace.thresholds {
 			cfg.Threshold = mining.Support{Count: threshold + 1}
-			r, err := compared(trace.in, cfg, 3, sampling.Config{}, []string{"hashflow"}, hashFlowCells)
+			r, err := compared(trace.in, cfg, 3, []string{"hashflow"}, hashFlowCells)
 			if err != nil {
 				return err
 			}
@@ -110,7 +110,7 @@ func hashFlow(s *sheet) error {
 
 // hashFlowDepths is figure 4, with and without the ancillary table's answers.
 func hashFlowDepths(s *sheet, cfg compare.Config) error {
-	in := shuffled(1, paretoSizes(50_000, 3.2, 110_900), 500)
+	in := shuffled(1, paretoSizes(50_000, 3.2, 110_900))
 	s.table("Depth", "Error over 50,000 flows, paper", "Ours, from the records alone", "Ours, with the ancillary table")
 	for _, figure := range []struct{ depth, paper string }{{"1", "34%"}, {"3", "11.6%"}, {"4", "7.5%"}} {
 		method := sampling.Config{Method: "hashflow", Size: hashFlowCells, Params: map[string]string{"depth": figure.depth}}

@@ -51,9 +51,9 @@ func paretoSizes(n int, mean float64, largest int) []int {
 	return sizes
 }
 
-// shuffled returns flows of the given numbers of packets, all of one length, in
+// shuffled returns flows of the given numbers of packets, each of 500 bytes, in
 // random order. Flow i has the source address i and a random source port.
-func shuffled(seed uint64, sizes []int, length uint32) traffic {
+func shuffled(seed uint64, sizes []int) traffic {
 	random := rand.New(rand.NewPCG(seed, 0))
 	var order []uint32
 	ports := make([]uint16, len(sizes))
@@ -68,7 +68,7 @@ func shuffled(seed uint64, sizes []int, length uint32) traffic {
 		batch := make([]flow.Packet, 0, 4096)
 		for at, i := range order {
 			key := flow.Key{Src: flow.Addr4(i), Dst: flow.Addr4(1), SrcPort: ports[i], Proto: flow.UDP}
-			if batch = append(batch, flow.Packet{Key: key, Bytes: length}); len(batch) == cap(batch) || at == len(order)-1 {
+			if batch = append(batch, flow.Packet{Key: key, Bytes: 500}); len(batch) == cap(batch) || at == len(order)-1 {
 				yield(batch)
 				batch = batch[:0]
 			}
@@ -79,13 +79,12 @@ func shuffled(seed uint64, sizes []int, length uint32) traffic {
 func inputMeta() flow.Meta { return flow.Meta{Version: flow.Version, Input: flow.NewSummary()} }
 
 // compared does what the compare command does. Methods are as in its --methods.
-func compared(in traffic, cfg compare.Config, runs int, shared sampling.Config, methods []string, sizes ...int) (*compare.Result, error) {
+func compared(in traffic, cfg compare.Config, runs int, methods []string, sizes ...int) (*compare.Result, error) {
 	var budgets []compare.Budget
 	for _, size := range sizes {
 		budgets = append(budgets, compare.Budget{Size: size})
 	}
-	shared.Seed = sampling.DefaultSeed
-	entries, err := compare.Entries(methods, budgets, shared, "")
+	entries, err := compare.Entries(methods, budgets, sampling.Config{Seed: sampling.DefaultSeed}, "")
 	if err != nil {
 		return nil, err
 	}
