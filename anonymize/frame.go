@@ -42,6 +42,7 @@ func (m *Mapper) Frame(fr *table.Frame) (emptied []string, err error) {
 		}
 	})
 	s.sort()
+	s.caution(meta.Anonymized != nil)
 	m.noteCollisions(&meta)
 	for c := range fr.Columns {
 		fr.Columns[c].Name = m.Text(fr.Columns[c].Name) // a pivot table's are values

@@ -122,6 +122,25 @@ func (s *sheet) communityID(old string, before, after []any) any {
 	return nil
 }
 
+// caution says in each finding whether its firewall rules name pseudonyms, in
+// the words that a finding from an anonymized table has.
+func (s *sheet) caution(anonymized bool) {
+	const sentence = "The addresses are anonymized: do not put these rules on a real network."
+	c := s.find("caution")
+	if c < 0 || s.find("nftables") < 0 || s.Columns[c].Type != table.String {
+		return
+	}
+	for _, row := range s.Rows {
+		text, _ := row[c].(string)
+		if text = strings.TrimSpace(strings.TrimSuffix(text, sentence)); anonymized {
+			text = strings.TrimSpace(text + " " + sentence)
+		}
+		if row[c] = text; text == "" {
+			row[c] = nil
+		}
+	}
+}
+
 // partialAddress matches the SQL that spells out part of an address.
 var partialAddress = regexp.MustCompile(`(?i)LIKE '[^%]|regexp_matches|CAST\(`)
 

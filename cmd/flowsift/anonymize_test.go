@@ -246,6 +246,24 @@ func TestAnonymizingCommutes(t *testing.T) {
 	}
 }
 
+func TestAnonymizedFindingsEqualThoseFoundAnew(t *testing.T) {
+	s := newSite(t)
+	s.flowsift("triage CAPTURE -o ./real")
+	s.flowsift("anonymize ./real/findings.parquet --key-file KEY -o ./mapped.parquet")
+	// The evidence's figures may differ in their last digit.
+	filters := func(line string) (cells []string) {
+		for _, row := range s.rows(line) {
+			const key, filtersAndCaution = 9, 6
+			cells = slices.Concat(cells, row[:key], row[len(row)-filtersAndCaution:])
+		}
+		return cells
+	}
+	if got, want := filters("anonymize ./real/findings.parquet --key-file KEY"), filters("triage CAPTURE --key-file KEY"); !slices.Equal(got, want) {
+		t.Errorf("got  %q\nwant %q", got, want)
+	}
+	s.same("anonymize ./mapped.parquet --key-file KEY --reverse", "triage CAPTURE")
+}
+
 // sameUpToRounding allows for sums that were taken in another order.
 func (s *site) sameUpToRounding(a, b string) {
 	s.Helper()
