@@ -249,6 +249,24 @@ func viewsToTest() []view {
 	return views
 }
 
+// A capture of an attack is often its first few hundred packets.
+func TestBriefCaptures(t *testing.T) {
+	for want, shape := range map[detect.Kind]func(*scene, *talk){
+		detect.SYNFlood:   func(_ *scene, t *talk) { t.proto, t.out = flow.TCP, syn },
+		detect.TCPFlood:   func(_ *scene, t *talk) { t.proto, t.out = flow.TCP, flagged(rstAck, 1, 40) },
+		detect.UDPFlood:   func(s *scene, t *talk) { t.dstPort, t.out = s.port(), packets(1, 28) },
+		detect.Reflection: func(s *scene, t *talk) { t.srcPort, t.dstPort, t.out = 500, s.port(), packets(1, s.between(200, 400)) },
+	} {
+		brief := crowd(300, flow.UDP, func(s *scene, t *talk) {
+			t.at = s.Float64() / 50
+			shape(s, t)
+		})
+		if got, titles := alarming(find(t, views[6].of(brief)).Findings); !slices.Equal(got, kinds{want}) {
+			t.Errorf("want %s, got %q", want, titles)
+		}
+	}
+}
+
 func TestAttacks(t *testing.T) {
 	for _, attack := range attacks {
 		for _, v := range viewsToTest() {

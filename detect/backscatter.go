@@ -9,7 +9,7 @@ import (
 // the victim of a flood with forged sources, or to a scanner.
 func (f *finder) findBackscatter() {
 	replies := traffic.Of(traffic.SYNACK, traffic.Reset, traffic.Pong, traffic.ICMPError)
-	isReply := func(c *traffic.Cell) bool { return !c.Claimed && replies.Has(c.Shape) && c.Count <= 8 }
+	isReply := func(c *traffic.Cell) bool { return !c.Claimed && replies.Has(c.Shape) && c.Count <= probePackets }
 	for h := range f.All().Hi {
 		b := traffic.One(h)
 		for side, all := range [...]traffic.Rows{f.From(b), f.To(b)} {

@@ -91,30 +91,29 @@ func (f *finder) identity(e *event) knownKey {
 	return id
 }
 
-// A load is a pattern's size in one table, by what no finding explains.
+// A load is a pattern's rows in one table, and their size.
 type load struct {
 	rows traffic.Rows
 	flow.Estimate
 }
 
-func (f *finder) loadOf(p mining.Pattern, m flow.Measure, all bool) load {
-	near := f.To(f.Block(p.Dst))
-	if from := f.From(f.Block(p.Src)); len(from) < len(near) {
-		near = from
-	}
-	var rows traffic.Rows
-	for _, i := range near {
-		if c := &f.Cells[i]; (all || !c.Claimed) && fitsPorts(p, c) && p.Match(&f.Table.Rows[i].Key) {
-			rows = append(rows, i)
-		}
-	}
+func (f *finder) loadOf(p mining.Pattern, m flow.Measure, claimedToo bool) load {
+	near, fits := f.around(p)
+	rows := f.Where(near, func(c *traffic.Cell) bool { return (claimedToo || !c.Claimed) && fits(c) })
 	return load{rows, f.estimate(rows, m)}
 }
 
-// fitsPorts is the part of p.Match that a cell can decide, and is faster.
-func fitsPorts(p mining.Pattern, c *traffic.Cell) bool {
-	return (p.Proto == mining.Any || p.Proto == int(c.Proto)) &&
-		(p.SrcPort == mining.Any || p.SrcPort == int(c.SrcPort)) && (p.DstPort == mining.Any || p.DstPort == int(c.DstPort))
+// around returns rows among which are all of p's, and a test for those.
+func (f *finder) around(p mining.Pattern) (traffic.Rows, func(*traffic.Cell) bool) {
+	src, dst := f.Block(p.Src), f.Block(p.Dst)
+	near := f.From(src)
+	if len(f.To(dst)) < len(near) {
+		near = f.To(dst)
+	}
+	return near, func(c *traffic.Cell) bool {
+		return (p.SrcPort == mining.Any || p.SrcPort == int(c.SrcPort)) && (p.DstPort == mining.Any || p.DstPort == int(c.DstPort)) &&
+			(p.Proto == mining.Any || p.Proto == int(c.Proto)) && src.Has(c.Src) && dst.Has(c.Dst)
+	}
 }
 
 // findChanges compares the clusters of both tables. A cluster has changed only
@@ -202,6 +201,11 @@ func (f *finder) gains(other *finder, m flow.Measure, pace float64) []gain {
 	}
 	var candidates, gains []gain
 	for _, c := range clusters.Clusters {
+		// Most clusters are as before, which the cells alone can show.
+		sum := other.Sum(other.around(c.Pattern))
+		if before := [...]float64{sum.Flows, sum.Packets, sum.Bytes}[m]; c.Weight(m).Value < 0.9*f.changeFactor*before*pace {
+			continue
+		}
 		if g, ok := grown(c.Pattern); ok {
 			candidates = append(candidates, g)
 		}

@@ -14,11 +14,7 @@ import (
 // bystanders returns the traffic that clauses select besides the event's, and
 // the part of it that no finding explains.
 func (f *finder) bystanders(e *event, clauses []match.Clause) (rows int, ordinary traffic.Sum) {
-	key := f.keyOf(e)
-	near := f.To(f.Block(key.Dst))
-	if from := f.From(f.Block(key.Src)); len(from) < len(near) {
-		near = from
-	}
+	near, _ := f.around(f.keyOf(e))
 	for _, i := range near {
 		c, r := &f.Cells[i], &f.Table.Rows[i]
 		if slices.ContainsFunc(clauses, func(cl match.Clause) bool { return couldMatch(&cl, c, r) }) {
@@ -114,7 +110,8 @@ func onEthernet(meta *flow.Meta) bool {
 // advise sets the finding's caution, and returns the rate that its rules should
 // let through: none only if they name the attacker, or hit nothing else.
 func (f *finder) advise(e *event, out *Finding, blocked []match.Clause, ordinary traffic.Sum) match.Limit {
-	const leastPackets, headroom = 100, 3
+	// ExaBGP warns that routers may refuse a limit under 9,600 bytes a second.
+	const leastPackets, leastSize, headroom = 100, 100, 3
 	seconds := max(f.Clock.Seconds(f.Clock.End), 1)
 	packets, size := ordinary.Packets, ordinary.PacketSize()
 	if e.kind == SYNFlood || ordinary.Rows == 0 { // a connection has one SYN
@@ -124,7 +121,7 @@ func (f *finder) advise(e *event, out *Finding, blocked []match.Clause, ordinary
 		packets = out.PacketsPerSecond * seconds / (2 * headroom)
 	}
 	rate := roundUp(max(headroom*packets/seconds, leastPackets))
-	limit := match.Limit{Packets: rate, Bytes: roundUp(float64(rate) * max(size, 64))}
+	limit := match.Limit{Packets: rate, Bytes: roundUp(float64(rate) * max(size, leastSize))}
 	named := len(blocked[0].Src) > 0 && blocked[0].Src[0].IsSingleIP()
 	switch {
 	case e.kind == HeavyTransfer || e.kind == Change:

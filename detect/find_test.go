@@ -305,8 +305,11 @@ func arbitraryTable(seed uint64) *flow.Table {
 
 func BenchmarkFind(b *testing.B) {
 	tables := tablesOf(b, newTrace(b, synth.Config{Seed: 1, Flows: 1_000_000}), 0, sampling.Config{}, sampling.Config{Method: "exact"})
-	for i, table := range append(tables, manyScanners(5000)) {
-		b.Run([]string{"sample", "exact", "scanners"}[i], func(b *testing.B) {
+	everyPort := views[6].of(times(600_000, func(s *scene, i int) {
+		s.add(talk{flow.TCP, attacker, s.stranger(), 41000, 1 + i%20_000, s.always(), 0, syn, silence})
+	}))
+	for i, table := range append(tables, manyScanners(20_000), everyPort) {
+		b.Run([]string{"sample", "exact", "scanners", "every port"}[i], func(b *testing.B) {
 			b.ReportAllocs()
 			for b.Loop() {
 				find(b, table)

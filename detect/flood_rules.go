@@ -29,7 +29,7 @@ func (s *suspect) alone() bool {
 }
 
 func (s *suspect) large() bool {
-	return s.flows() >= 10*s.floodFlows || s.flows() >= 2*s.floodFlows && s.brisk() && s.alone()
+	return s.flows() >= 10*s.floodFlows || s.flows() >= s.floodFlows && s.brisk() && s.alone()
 }
 
 func (s *suspect) brisk() bool { return s.rate() >= 10*s.floodRate }
@@ -162,7 +162,7 @@ func (s *suspect) tcpCrowd() bool {
 	_, uniform := s.Uniform(s.rows)
 	crafted := flags.Share(1) >= 0.9 && (uniform >= 0.9 || s.forged())
 	if stream && s.Sight.Thinned { // nearly every sampled packet is an ACK
-		return s.large() && s.sudden && (s.unanswered || crafted)
+		return s.sudden && (s.unanswered && crafted || s.large() && (s.unanswered || crafted))
 	}
 	switch {
 	case s.unanswered && s.sudden && (crafted || s.large()), s.sudden && crafted && (s.forged() || s.large() && s.brisk()):

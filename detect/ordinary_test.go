@@ -76,6 +76,16 @@ var ordinary = map[string]func(*scene){
 			s.connect(client, server, 443, s.always())
 		}
 	}),
+	"mail server with bounces": times(400, func(s *scene, _ int) {
+		if s.percent(88) {
+			s.add(talk{flow.TCP, attacker, s.stranger(), s.port(), 25, s.always(), 7, flagged(flow.SYN, 4, 60), silence})
+		} else {
+			s.connect(attacker, s.stranger(), 25, s.always())
+		}
+	}),
+	"game lobby": times(150, func(s *scene, _ int) {
+		s.add(talk{flow.UDP, attacker, s.stranger(), 3074, 3074, s.burst(), 1, packets(2, 55), s.maybe(50, packets(1, 55))})
+	}),
 	"ping target": times(1500, func(s *scene, i int) {
 		s.add(talk{flow.ICMP, member(i), victim, 0, echoRequest, s.Float64() * 20, 280, packets(30, 84), packets(30, 84)})
 	}),

@@ -234,7 +234,7 @@ func TestAnonymizingChangesOnlyAddresses(t *testing.T) {
 // TestSurvey measures the figures in docs/triage.md.
 func TestSurvey(t *testing.T) {
 	if *surveySeeds == 0 {
-		t.Skip("takes minutes; run with -survey 40")
+		t.Skip("takes minutes; run with -survey 20")
 	}
 	const flows = 1_000_000
 	scores := map[string]*score{}
@@ -253,7 +253,12 @@ func TestSurvey(t *testing.T) {
 				if scores[name] == nil {
 					scores[name] = &score{}
 				}
-				scores[name].add(fmt.Sprintf("seed %d, one way %v", cfg.Seed, cfg.OneWay), find(t, tables[i]).Findings, events, way.least, way.measureFrom)
+				s := scores[name]
+				s.add(fmt.Sprintf("%s, seed %d", name, cfg.Seed), find(t, tables[i]).Findings, events, way.least, way.measureFrom)
+				for _, fault := range s.faults {
+					t.Log(fault)
+				}
+				s.faults = nil
 			}
 		}
 	}
@@ -261,9 +266,6 @@ func TestSurvey(t *testing.T) {
 		s := scores[name]
 		t.Logf("%s: %d of %d events found once, %d false alarms; of %d measured, flows off by at most %.1f%%, times by %.1f s, %d inside their interval",
 			name, s.found, s.events, s.alarms, s.measured, 100*s.worstSize, s.worstTime, s.covered)
-		for _, fault := range s.faults {
-			t.Log("    ", fault)
-		}
 		if s.alarms > 0 {
 			t.Errorf("%s raised false alarms", name)
 		}

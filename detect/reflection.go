@@ -155,7 +155,8 @@ func (s *suspect) isUDPReflection(port uint16, big bool) bool {
 	if s.sudden {
 		return alike && tiny || s.large() && s.brisk() && (tiny || alike)
 	}
-	vast := float64(sources)*s.unit() >= 100*s.reflectors && sites >= 32 && (s.brisk() || !s.Clock.Known)
+	many := float64(sources) * s.unit() / s.reflectors
+	vast := (many >= 100 || many >= 10 && s.alone()) && sites >= 32 && (s.brisk() || !s.Clock.Known)
 	if port == 53 || port == 443 || port == 123 || s.wide {
 		if !alike && (!tiny || to.Distinct > 8 || port != 53) {
 			s.severity = Low

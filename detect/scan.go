@@ -21,9 +21,12 @@ const (
 	probeKinds
 )
 
+// probePackets is the most packets in a probe: a SYN and all its retries.
+const probePackets = 8
+
 func (f *finder) probeOf(c *traffic.Cell, ipv6 bool) probe {
 	switch {
-	case c.Count > 8: // a SYN and all its retries
+	case c.Count > probePackets:
 	case c.Shape == traffic.SYN, c.Shape == traffic.Knock && f.reach == everything:
 		return synProbe
 	case c.Shape == traffic.Odd:
@@ -52,6 +55,9 @@ type scanner struct {
 	probes [probeKinds]traffic.Rows
 	scans  []*event
 	used   [probeKinds]bool
+	// others holds the rows that are no probes, once sorted by destination port.
+	others traffic.Rows
+	sorted bool
 }
 
 // findScans accepts the scans, but returns those of a host that very many
@@ -121,12 +127,15 @@ func (f *finder) acceptScan(e *event) {
 // examine returns the scans that h made, with their rows claimed.
 func (s *scanner) examine(h traffic.Host) []*event {
 	s.host, s.ipv6, s.scans, s.used = h, s.IPv6(h), nil, [probeKinds]bool{}
+	s.others, s.sorted = s.others[:0], false
 	for kind := range s.probes {
 		s.probes[kind] = s.probes[kind][:0]
 	}
 	for _, i := range s.From(traffic.One(h)) {
 		if kind := s.probeOf(&s.Cells[i], s.ipv6); kind != noProbe {
 			s.probes[kind] = append(s.probes[kind], i)
+		} else {
+			s.others = append(s.others, i)
 		}
 	}
 	for kind, rows := range s.probes {

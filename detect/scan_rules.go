@@ -2,11 +2,23 @@ package detect
 
 import (
 	"math"
+	"sort"
 
 	"github.com/flowsift/flowsift/detect/internal/traffic"
 	"github.com/flowsift/flowsift/flow"
 	"github.com/flowsift/flowsift/internal/human"
 )
+
+// othersOn returns what the source sent to a port besides probes. A scanner may
+// ask this of every port, so it must not take a pass over all its rows.
+func (s *scanner) othersOn(port uint16) traffic.Rows {
+	if !s.sorted {
+		s.Sort(s.others, traffic.DstPort)
+		s.sorted = true
+	}
+	rows := s.others[sort.Search(len(s.others), func(i int) bool { return s.Cells[s.others[i]].DstPort >= port }):]
+	return rows[:sort.Search(len(rows), func(i int) bool { return s.Cells[rows[i]].DstPort > port })]
+}
 
 // isVertical judges a source's probes to one host.
 func (s *scanner) isVertical(e *event, kind probe) bool {
@@ -23,7 +35,7 @@ func (s *scanner) isVertical(e *event, kind probe) bool {
 		if s.Sight.NoFlags && !services && float64(ports.Distinct)*e.unit() < 10*s.scanMedium {
 			return false
 		}
-		return s.mostlyFail(e, sent, nil, 0.5)
+		return s.mostlyFail(e, sent, 0.5)
 	case ackProbe:
 		return services && !s.mostlyAnswered(e, traffic.Stream)
 	case udpProbe:
@@ -50,18 +62,18 @@ func (s *scanner) isHorizontal(e *event, kind probe) bool {
 	if !s.enough(hosts) || float64(hosts)*e.unit() < s.scanTargets {
 		return false
 	}
-	samePort := func(c *traffic.Cell) bool { return c.DstPort == port }
-	sent := s.From(traffic.One(s.host))
 	switch kind {
 	case synProbe:
 		if s.dense(e, traffic.Dst) {
-			return s.mostlyFail(e, sent, samePort, 0.5)
+			return s.mostlyFail(e, s.othersOn(port), 0.5)
 		}
-		// A browser whose uplink is down tries each of a few sites many times.
-		if peerPort(port) || webPort(port) && len(e.rows) >= 2*hosts && float64(hosts)*e.unit() < 10*s.scanMedium {
+		// A browser whose uplink is down tries each of a few sites many times, and
+		// a mail server or a proxy can have a bad day.
+		client := webPort(port) && len(e.rows) >= 2*hosts || (webPort(port) || port == 25) && len(s.othersOn(port)) > 0
+		if peerPort(port) || client && float64(hosts)*e.unit() < 10*s.scanMedium {
 			e.severity = Low
 		}
-		return s.mostlyFail(e, sent, samePort, 0.85)
+		return s.mostlyFail(e, s.othersOn(port), 0.85)
 	case ackProbe:
 		from := s.Tally(e.rows, traffic.SrcPort)
 		return from.Distinct <= 4 && port < from.Lowest && s.dense(e, traffic.Dst) && !s.mostlyAnswered(e, traffic.Stream)
@@ -75,7 +87,7 @@ func (s *scanner) isHorizontal(e *event, kind probe) bool {
 
 func (s *scanner) isUDPSweep(e *event, port uint16) bool {
 	size, uniform := s.Uniform(e.rows)
-	dense := s.dense(e, traffic.Dst)
+	dense, service := s.dense(e, traffic.Dst), reflectorOn(port) == rareReflector || reflectorOn(port) == commonReflector
 	switch {
 	// A scanner sends one question, and a resolver many different ones.
 	case uniform < 0.8 && (!dense || port == 53 || port == 443), traceroutePort(port):
@@ -84,14 +96,12 @@ func (s *scanner) isUDPSweep(e *event, port uint16) bool {
 		return false
 	case s.mostlyAnswered(e, traffic.Datagram):
 		return false
-	// A peer greets the peers that it once knew, wherever they are.
-	case peerPort(port), !dense && e.sum.Flows < 10*s.scanMedium && (reflectorOn(port) == noReflector || !s.hears(traffic.One(s.host))):
+	// A peer or a game greets the peers that it once knew, wherever they are.
+	case peerPort(port), !dense && e.sum.Flows < 10*s.scanMedium && (!service || !s.hears(traffic.One(s.host))):
 		e.severity = Low
 	}
 	// Media and games keep sending to their peers, and only a part of them is tiny.
-	longer := s.Sum(s.From(traffic.One(s.host)), func(c *traffic.Cell) bool {
-		return c.Shape == traffic.Datagram && c.DstPort == port && c.Count > 8
-	})
+	longer := s.Sum(s.othersOn(port), func(c *traffic.Cell) bool { return c.Shape == traffic.Datagram && c.Count > probePackets })
 	return longer.Flows < 0.2*e.sum.Flows && !s.periodic(e)
 }
 
@@ -99,7 +109,7 @@ func (s *scanner) isPingSweep(e *event) bool {
 	if s.periodic(e) || s.mostlyAnswered(e, traffic.Pong) {
 		return false
 	}
-	longer := s.Sum(s.From(traffic.One(s.host)), func(c *traffic.Cell) bool { return c.Shape == traffic.Ping && c.Count > 8 })
+	longer := s.Sum(s.othersOn(s.first(e).DstPort), is(traffic.Ping))
 	// One round of a monitor is a sweep, if its answers cannot be seen.
 	if !s.hears(traffic.One(s.host)) && e.sum.Flows < 10*s.scanMedium && (s.Sight.Thinned || !s.dense(e, traffic.Dst)) {
 		e.severity = Low
@@ -110,16 +120,16 @@ func (s *scanner) isPingSweep(e *event) bool {
 // isBlock judges probes that are spread over both hosts and ports.
 func (s *scanner) isBlock(e *event, kind probe) bool {
 	local := s.Networks(e.rows, traffic.Dst, traffic.Subnet)*10 <= len(e.rows) || s.dense(e, traffic.Dst)
-	return e.sum.Flows >= s.scanMedium && local && !s.Sight.NoFlags && (kind == oddProbe || s.mostlyFail(e, s.From(traffic.One(s.host)), nil, 0.85))
+	return e.sum.Flows >= s.scanMedium && local && !s.Sight.NoFlags && (kind == oddProbe || s.mostlyFail(e, s.others, 0.85))
 }
 
 // mostlyFail reports whether at least the given share of the source's
-// connections, of those in sent that pass test, never came to carry data.
-func (s *scanner) mostlyFail(e *event, sent traffic.Rows, test func(*traffic.Cell) bool, least float64) bool {
+// connections, of those in sent, never came to carry data.
+func (s *scanner) mostlyFail(e *event, sent traffic.Rows, least float64) bool {
 	during := s.during(e)
 	worked := s.Sum(sent, func(c *traffic.Cell) bool {
-		// Packet sampling shows most connections without their handshake.
-		return (c.Shape == traffic.Open || c.Shape == traffic.Stream && s.Sight.Thinned) && during(c) && (test == nil || test(c))
+		// A short capture, or packet sampling, shows most without their handshake.
+		return (c.Shape == traffic.Open || c.Shape == traffic.Stream) && during(c)
 	})
 	failed := s.Sum(e.rows, is(traffic.SYN))
 	// Health checks also hang up at once, but nearly all of them get through.
