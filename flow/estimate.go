@@ -29,6 +29,7 @@ type sums struct {
 	scaled   float64 // the part of est that was scaled up from a sample
 	variance float64
 	high     float64 // sum of the rows' upper bounds, under LargeFlows
+	unseen   float64 // the most that heavy rows outside the sample may have missed
 }
 
 // Merge adds the rows of o, which must be other rows than g's.
@@ -41,6 +42,7 @@ func (g *Group) Merge(o *Group) {
 		s.scaled += t.scaled
 		s.variance += t.variance
 		s.high += t.high
+		s.unseen += t.unseen
 	}
 }
 
@@ -122,6 +124,10 @@ func (e *Estimator) Add(g *Group, r *Record) {
 	var heavyFlows int64
 	if r.Heavy {
 		heavyFlows = 1
+		if !r.Sampled && e.meta.Bounds {
+			g.sums[Packets].unseen += thinning * float64(max(r.PacketsHigh-r.Packets, 0))
+			g.sums[Bytes].unseen += thinning * float64(max(r.BytesHigh-r.Bytes, 0))
+		}
 	}
 	g.sums[Flows].addSampled(r.EstFlows, 1, float64(heavyFlows), 1, 1)
 	g.sums[Packets].addSampled(r.EstPackets, float64(r.Packets), float64(r.HeavyPackets), thinning, packets)
@@ -200,6 +206,14 @@ func (e *Estimator) Estimate(g *Group, m Measure) Estimate {
 	centre := (p + shift/2) / (1 + shift)
 	margin := math.Sqrt(z95*z95*variance/(total*total)+shift*shift/4) / (1 + shift)
 	est.ShareLow, est.ShareHigh = min(max(centre-margin, 0), p), max(min(centre+margin, 1), p)
+
+	// In a group of few heavy flows the sample may hold none, and then its variance
+	// says nothing of their missed starts. Those are within the flows' bounds, and
+	// within what a sample of this table can overlook altogether.
+	if unseen := min(s.unseen, z95*z95*all.unit()); unseen > 0 {
+		est.High = s.est + math.Hypot(above, unseen)
+		est.ShareHigh = max(min(p+math.Hypot(est.ShareHigh-p, unseen/total), 1), p)
+	}
 
 	// Strata tables are scaled to the input's exact totals, so there a size is
 	// known just as well as a share.
