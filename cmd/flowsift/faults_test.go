@@ -46,8 +46,9 @@ func (d desk) read(name string) []byte {
 	return data
 }
 
-// files returns the content of all that is in a folder, hidden files too.
-func (d desk) files(folder string) map[string]string {
+// outputs returns the content of all that is in the folder "out", hidden files too.
+func (d desk) outputs() map[string]string {
+	const folder = "out"
 	entries, err := os.ReadDir(filepath.Join(d.dir, folder))
 	d.check(err)
 	files := map[string]string{}
@@ -114,11 +115,11 @@ func (d desk) feed(script string) *process {
 func TestFullDisk(t *testing.T) {
 	d := newDesk(t)
 	d.run("flowsift triage demo.pcap --filter icmp -o out && flowsift sample demo.pcap --size 5 -o out/a.csv", 0, "")
-	before := d.files("out")
+	before := d.outputs()
 	// A limit on file size makes writes fail part of the way, as a full disk does.
 	for _, command := range []string{"triage demo.pcap -o out", "sample demo.pcap -o out/a.csv", "extract demo.pcap --filter ip -o out/b.pcap"} {
 		d.run("ulimit -f 20; flowsift "+command, 1, "free some space")
-		if after := d.files("out"); !maps.Equal(after, before) {
+		if after := d.outputs(); !maps.Equal(after, before) {
 			t.Errorf("%s changed the folder, which now holds %v", command, slices.Sorted(maps.Keys(after)))
 		}
 	}
@@ -156,13 +157,13 @@ func TestClosedPipe(t *testing.T) {
 func TestInterrupt(t *testing.T) {
 	d := newDesk(t)
 	d.run("flowsift triage demo.pcap -o out", 0, "")
-	before := d.files("out")
+	before := d.outputs()
 	for _, command := range []string{"triage - -o out", "sample - -o out/flows.parquet"} {
 		p := d.feed("exec flowsift " + command)
 		d.check(p.Process.Signal(os.Interrupt))
 		d.expect(p, 130, "interrupted")
 	}
-	after := d.files("out")
+	after := d.outputs()
 	for name, content := range before {
 		if after[name] != content {
 			t.Errorf("%s was replaced", name)
@@ -184,7 +185,7 @@ func TestKillInMidWrite(t *testing.T) {
 	before := d.read("out/a.csv")
 	p := d.feed("exec flowsift sample - --interval 10s -o out/a.csv")
 	written := func() (n int) {
-		for _, content := range d.files("out") {
+		for _, content := range d.outputs() {
 			n += len(content)
 		}
 		return n - len(before)

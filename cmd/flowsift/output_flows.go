@@ -57,12 +57,12 @@ type flowOutput struct {
 	options table.WriteOptions
 	// live is set if epochs must go out as they end. Otherwise the first is held
 	// back: if it is the only one, an Arrow stream can open with final metadata.
-	live    bool
-	held    *flow.Table
-	writer  *table.Writer
-	begun   bool
-	rows    int64
-	flows   float64
+	live   bool
+	held   *flow.Table
+	writer *table.Writer
+	begun  bool
+	rows   int64
+	flows  float64
 }
 
 func (o *flowOutput) dropsMetadata() bool {

@@ -20,10 +20,18 @@ func TestMain(m *testing.M) {
 // folder that holds demo.pcap, and may use "status N PROGRAM ARGS…" to ask for
 // an exit status.
 func TestScripts(t *testing.T) {
+	golden, err := filepath.Abs(filepath.Join("..", "..", "testdata", "golden"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	setUp := func(env *testscript.Env) error {
+		env.Setenv("GOLDEN", golden)
+		return copyDemo(env.WorkDir)
+	}
 	testscript.Run(t, testscript.Params{
 		Dir:                 filepath.Join("testdata", "script"),
 		RequireExplicitExec: true,
-		Setup:               func(env *testscript.Env) error { return copyDemo(env.WorkDir) },
+		Setup:               setUp,
 		Cmds:                map[string]func(*testscript.TestScript, bool, []string){"status": statusCommand},
 	})
 }
