@@ -227,6 +227,13 @@ var attacks = []struct {
 	{"Slowloris", kinds{detect.ConnectionFlood}, crowd(300, flow.TCP, func(s *scene, t *talk) {
 		t.src, t.at, t.lasts, t.out, t.in = attacker, 100+s.Float64(), 150, side{14, 75, synAck | flow.PSH, true}, side{12, 52, synAck, true}
 	})},
+	{"backscatter among failed connections", kinds{detect.Backscatter}, all(
+		crowd(3000, flow.TCP, func(s *scene, t *talk) {
+			t.src, t.dst, t.srcPort, t.dstPort, t.out = victim, lan&^0xffff+uint32(s.IntN(65536)), 80, s.port(), refusal
+		}),
+		crowd(80, flow.TCP, func(s *scene, t *talk) {
+			t.dst, t.srcPort, t.dstPort, t.out = lan+uint32(s.IntN(900)), 80, s.port(), refusal
+		}))},
 	{"backscatter", kinds{detect.Backscatter}, crowd(3000, flow.TCP, func(s *scene, t *talk) {
 		t.src, t.dst, t.srcPort, t.dstPort, t.out = victim, lan&^0xffff+uint32(s.IntN(65536)), 80, s.port(), welcome
 	})},

@@ -17,7 +17,7 @@ func (f *finder) findBackscatter() {
 				continue
 			}
 			rows := f.Select(all, func(c *traffic.Cell) bool {
-				return isReply(c) && !(f.Sight.Whole && f.Mirror(c) != nil && c.Shape != traffic.ICMPError)
+				return isReply(c) && (!f.Sight.Whole || c.Shape == traffic.ICMPError || f.Mirror(c) == nil)
 			})
 			if !f.enough(len(rows)) {
 				continue

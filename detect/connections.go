@@ -68,7 +68,7 @@ func (f *finder) connectionFlood(rows traffic.Rows, least float64) *event {
 		return nil
 	case e.sudden && (focused || alike):
 		// A batch job or a crawler does the same, but gently and to varied ends.
-		if !(focused && alike) && e.rate() < 10*f.floodRate {
+		if (!focused || !alike) && e.rate() < 10*f.floodRate {
 			e.severity = Low
 		}
 	case !e.sudden && focused && alike && e.rate() >= 5*f.floodRate:

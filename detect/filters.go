@@ -42,7 +42,8 @@ func couldMatch(cl *match.Clause, c *traffic.Cell, r *flow.Record) bool {
 func (f *finder) addFilters(e *event, out *Finding) {
 	var set match.Set
 	var blocked []match.Clause
-	others, ordinary := 0, traffic.Sum{}
+	var others int
+	var ordinary traffic.Sum
 	if e.kind == Change {
 		set.Clauses = clausesOfPattern(f.keyOf(e))
 		blocked, others = set.Clauses, 1

@@ -74,6 +74,7 @@ type finder struct {
 	reach     reach
 	events    []*event
 	notes     []string
+	pool      traffic.Rows // behind target.candidates
 }
 
 func newFinder(t *flow.Table, th Thresholds) *finder {

@@ -34,6 +34,8 @@ type target struct {
 	*finder
 	block traffic.Block
 	wide  bool
+	// The shapes of which there is enough for a flood, and for a reflection.
+	flooding, reflecting traffic.Shapes
 }
 
 // findFloods looks at subnets before hosts, so that a flood spread over a
@@ -41,14 +43,13 @@ type target struct {
 func (f *finder) findFloods() {
 	before := len(f.events)
 	targets := f.floodTargets()
-	sums := make([]func(traffic.Shapes) traffic.Sum, len(targets))
-	for i, t := range targets {
-		if sums[i] = t.tally(); f.reach == everything {
-			t.findReflections(sums[i])
+	for i := range targets {
+		if targets[i].survey(); f.reach == everything {
+			targets[i].findReflections()
 		}
 	}
-	for i, t := range targets {
-		t.findVectors(sums[i])
+	for _, t := range targets {
+		t.findVectors()
 	}
 	floods := f.joinFloods(slices.Clone(f.events[before:]))
 	for _, e := range floods {
@@ -80,7 +81,7 @@ func (f *finder) floodTargets() (targets []target) {
 				continue
 			}
 			if level != traffic.Site || f.Network(b.Lo, traffic.Subnet) != f.Network(b.Hi-1, traffic.Subnet) {
-				targets = append(targets, target{f, b, wide})
+				targets = append(targets, target{finder: f, block: b, wide: wide})
 			}
 		}
 	}
@@ -94,40 +95,65 @@ func (f *finder) isGroup(h traffic.Host) bool {
 	return f.Table.Meta.Anonymized == nil && (a.IsMulticast() || a == netip.AddrFrom4([4]byte{255, 255, 255, 255}))
 }
 
-// tally adds up the target's unclaimed rows by shape, and returns a function that
-// gives the sum for any shapes.
-func (t target) tally() func(traffic.Shapes) traffic.Sum {
-	var sums [traffic.Raw + 1]traffic.Sum
+// survey notes which vectors and mirrors the target gets enough of.
+func (t *target) survey() {
+	var flows, packets [traffic.Raw + 1]float32
+	var amplifiable float32 // packets
 	for _, i := range t.To(t.block) {
 		if c := &t.Cells[i]; !c.Claimed {
-			sums[c.Shape].Add(c)
+			flows[c.Shape] += c.Flows
+			packets[c.Shape] += c.Packets
+			if c.Shape == traffic.Datagram && c.SrcPort != 443 {
+				amplifiable += c.Packets
+			}
 		}
 	}
-	return func(shapes traffic.Shapes) (sum traffic.Sum) {
-		for shape := range sums {
+	sum := func(values *[traffic.Raw + 1]float32, shapes traffic.Shapes) (sum float64) {
+		for shape, v := range values {
 			if shapes.Has(traffic.Shape(shape)) {
-				sum = sum.Plus(sums[shape])
+				sum += float64(v)
 			}
 		}
 		return sum
 	}
+	for _, v := range floodVectors {
+		least := t.floodPackets / 5
+		if v.kind == UDPFlood || v.shapes.Has(traffic.Stream) { // these have ordinary uses in bulk
+			least = t.floodPackets
+		}
+		if sum(&flows, v.shapes) >= t.floodFlows || sum(&packets, v.shapes) >= least {
+			t.flooding |= v.shapes
+		}
+	}
+	for _, m := range mirrors {
+		if sum(&flows, m.answers) >= t.floodFlows/2 || m == udpMirror && float64(amplifiable) >= t.floodPackets/5 {
+			t.reflecting |= m.answers
+		}
+	}
 }
 
-func (t target) findVectors(sumOf func(traffic.Shapes) traffic.Sum) {
+func (t target) findVectors() {
 	vectors := floodVectors
 	if t.reach != everything {
 		vectors = vectors[:2]
 	}
 	for i := range vectors {
-		if sum := sumOf(vectors[i].shapes); sum.Flows >= t.floodFlows || sum.Packets >= t.floodPackets/5 {
+		if t.flooding&vectors[i].shapes != 0 {
 			t.findVector(&vectors[i])
 		}
 	}
 }
 
+// candidates lists the target's unclaimed rows of some shapes. The list lasts
+// until the next call, so events take copies.
+func (t target) candidates(shapes traffic.Shapes) traffic.Rows {
+	t.pool = t.Keep(append(t.pool[:0], t.To(t.block)...), func(c *traffic.Cell) bool { return shapes.Has(c.Shape) })
+	return t.pool
+}
+
 // findVector tries each busy port alone, and then all the other ports together.
 func (t target) findVector(v *vector) {
-	rows := t.Select(t.To(t.block), func(c *traffic.Cell) bool { return v.shapes.Has(c.Shape) })
+	rows := t.candidates(v.shapes)
 	ports := t.Tally(rows, traffic.DstPort)
 	var busy []uint16
 	for _, b := range ports.Top {
@@ -183,7 +209,7 @@ func (t target) try(v *vector, rows traffic.Rows, port int, onPort func(uint16) 
 // conversing reports whether the whole table shows c to be one side of a
 // conversation. A ping is a flood's whether it is answered or not.
 func (f *finder) conversing(c *traffic.Cell) bool {
-	if c.Shape == traffic.Ping || c.Shape == traffic.ICMPError {
+	if !f.Sight.Whole || c.Shape == traffic.Ping || c.Shape == traffic.ICMPError {
 		return false
 	}
 	m := f.Mirror(c)
@@ -203,9 +229,12 @@ func (t target) spread(rows traffic.Rows) traffic.Rows {
 	}
 	// Only the largest matter.
 	peers := int(min(t.carpetHosts, 1000))
-	top := make([]load, 0, 2*peers+1)
+	top := make([]load, 0, 16)
 	for run := range t.Runs(rows, traffic.Dst) {
 		l := load{t.Cells[run[0]].Dst, t.Sum(run, nil).Flows}
+		if len(top) == 2*peers && l.flows <= top[len(top)-1].flows {
+			continue
+		}
 		if at, _ := slices.BinarySearchFunc(top, l, func(a, b load) int { return cmp.Compare(b.flows, a.flows) }); at < 2*peers {
 			top = slices.Insert(top, at, l)
 			top = top[:min(len(top), 2*peers)]
@@ -254,6 +283,7 @@ func (t target) isolate(rows traffic.Rows, least float64) *event {
 
 // acceptFlood makes e a finding, with its fragments and the target's responses.
 func (t target) acceptFlood(e *event, answeredPorts func(uint16) bool) {
+	e.rows = slices.Clone(e.rows)
 	t.accept(e)
 	hit, during, sent := t.hit(e), t.during(e), t.shapesOf(e.rows)
 	if sent.Has(traffic.Datagram) && e.sum.PacketSize() >= 500 || e.kind == Reflection && sent.Has(traffic.Datagram) {

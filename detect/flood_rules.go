@@ -70,8 +70,8 @@ func (s *suspect) tryCrowd(rows traffic.Rows) {
 // carpets reports whether a network gets more than it always does.
 func (s *suspect) carpets() bool {
 	hosts := float64(s.Hosts(s.rows, traffic.Dst))
-	if s.Hosts(s.rows, traffic.Src) < 8 && s.flows() < 20*hosts {
-		return false // a monitor's round
+	if s.flows() < 20*hosts && s.Crowd(s.rows) < 6 {
+		return false // a monitor's round, or backscatter
 	}
 	// Every address gets some scans and strays, about one in ten seconds.
 	thick := s.flows() >= 4*hosts && s.rate() >= hosts*s.floodRate/10

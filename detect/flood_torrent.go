@@ -132,7 +132,7 @@ func (s *suspect) udpTorrent() bool {
 	refused, fast := s.refused(), s.pps() >= 10*s.floodPPS
 	// Many sources that begin and end together were told to.
 	concerted := sources >= 3 && s.sudden && uniform >= 0.9
-	if !s.torrential() && !(concerted && s.unanswered) {
+	if !s.torrential() && (!concerted || !s.unanswered) {
 		return false
 	}
 	tunnel := s.Share(s.rows, func(c *traffic.Cell) bool { return tunnelPort(c.DstPort) || tunnelPort(c.SrcPort) }) >= 0.5

@@ -13,16 +13,16 @@ type mirror struct {
 var (
 	udpMirror = mirror{traffic.Of(traffic.Datagram), traffic.Of(traffic.Datagram)}
 	tcpMirror = mirror{traffic.Of(traffic.SYNACK, traffic.Reset), traffic.Of(traffic.SYN, traffic.Knock, traffic.Stream)}
+	mirrors   = []mirror{udpMirror, tcpMirror}
 )
 
-func (t target) findReflections(sumOf func(traffic.Shapes) traffic.Sum) {
-	for _, m := range []mirror{udpMirror, tcpMirror} {
-		sum := sumOf(m.answers)
-		if sum.Flows < t.floodFlows/2 && sum.Packets < t.floodPackets/5 {
+func (t target) findReflections() {
+	for _, m := range mirrors {
+		if t.reflecting&m.answers == 0 {
 			continue
 		}
-		rows := t.Select(t.To(t.block), func(c *traffic.Cell) bool { return m.answers.Has(c.Shape) })
-		ports := t.Tally(rows, traffic.SrcPort)
+		rows := t.candidates(m.answers)
+		ports, sum := t.Tally(rows, traffic.SrcPort), t.Sum(rows, nil)
 		var found []*event
 		for _, b := range ports.Top {
 			// A flood from random ports has a few flows from every service's.
@@ -45,7 +45,7 @@ func (t target) findReflections(sumOf func(traffic.Shapes) traffic.Sum) {
 
 // reflectionFrom judges the answers that came from one port.
 func (t target) reflectionFrom(port uint16, answers traffic.Rows, m mirror) *event {
-	rows := t.Select(answers, func(c *traffic.Cell) bool { return c.SrcPort == port && !(t.Sight.Whole && t.conversing(c)) })
+	rows := t.Select(answers, func(c *traffic.Cell) bool { return c.SrcPort == port && !t.conversing(c) })
 	all := t.Sum(rows, nil)
 	big := m == udpMirror && amplified(port, all.PacketSize())
 	least := t.floodFlows / 2
@@ -66,11 +66,13 @@ func (t target) reflectionFrom(port uint16, answers traffic.Rows, m mirror) *eve
 	s := suspect{target: t, event: e, port: -1}
 	big = m == udpMirror && amplified(port, (e.sum.Bytes-e.stray.Bytes)/max(e.sum.Packets-e.stray.Packets, 1))
 	// One amplifier is enough, if it is of a kind that never sends so much.
-	few := float64(t.Hosts(e.rows, traffic.Src)) < t.reflectors
-	if few && !(big && notoriousPort(port) && e.pps() >= t.floodPPS/10 && (e.sudden || t.hears(t.block) || s.alone())) {
-		return nil
+	loud := big && e.pps() >= t.floodPPS/10
+	if float64(t.Hosts(e.rows, traffic.Src)) < t.reflectors || t.Crowd(e.rows) < t.reflectors/2 {
+		if sure := loud && notoriousPort(port) && (e.sudden || t.hears(t.block) || s.alone()); !sure {
+			return nil
+		}
 	}
-	if e.rate() < t.floodRate/2 && !(big && e.pps() >= t.floodPPS/10) || !s.unasked(port, m) {
+	if e.rate() < t.floodRate/2 && !loud || !s.unasked(port, m) {
 		return nil
 	}
 	if m == tcpMirror && !s.isTCPReflection() || m == udpMirror && !s.isUDPReflection(port, big) {
@@ -97,7 +99,7 @@ func (t target) asked(port uint16, m mirror, during func(*traffic.Cell) bool) tr
 // unasked reports whether the answers far outnumber the target's questions and
 // its working conversations with the port.
 func (s *suspect) unasked(port uint16, m mirror) bool {
-	hit := target{s.finder, s.hit(s.event), s.wide}
+	hit := target{finder: s.finder, block: s.hit(s.event)}
 	during := func(c *traffic.Cell) bool { return s.window.Has(c.Tick) }
 	asked, proto := hit.asked(port, m, during), s.first(s.event).Proto
 	all := s.Sum(s.To(hit.block), func(c *traffic.Cell) bool { return c.Proto == proto && c.SrcPort == port && during(c) })
@@ -120,7 +122,7 @@ func (s *suspect) isTCPReflection() bool {
 	if s.Share(s.rows, is(traffic.SYNACK)) < 0.1 && s.Share(s.rows, func(c *traffic.Cell) bool { return c.SrcPort < 1024 }) < 0.5 {
 		return false
 	}
-	if !s.large() && !(s.sudden && (s.unanswered || s.flows() >= 2*s.floodFlows)) && !s.fast() {
+	if sure := s.large() || s.fast() || s.sudden && (s.unanswered || s.flows() >= 2*s.floodFlows); !sure {
 		s.severity = Low
 	}
 	return s.sudden || s.large() && (s.brisk() || !s.Clock.Known) || s.fast()
@@ -132,14 +134,15 @@ func (s *suspect) isUDPReflection(port uint16, big bool) bool {
 	// Peers and servers talk from the service's port to the same, and devices
 	// answer a poller or a broadcast from nearby.
 	peers := s.Share(s.rows, func(c *traffic.Cell) bool { return c.DstPort == port }) >= 0.5
-	if peers && !big && !(s.sudden && s.unanswered && s.large()) {
+	if peers && !big && (!s.sudden || !s.unanswered || !s.large()) {
 		return false
 	}
-	if sites <= 2 && !(big && (s.unanswered || notoriousPort(port))) {
+	plain := big && (s.unanswered || notoriousPort(port))
+	if sites <= 2 && !plain {
 		return s.large() && (s.sudden || s.fast()) && (s.unanswered || big || kind == rareReflector)
 	}
 	switch {
-	case kind == bulkReflector && s.sum.PacketSize() >= 600 && s.sum.Packets >= 10*s.sum.Flows && !(s.unanswered && s.large()):
+	case kind == bulkReflector && s.sum.PacketSize() >= 600 && s.sum.Packets >= 10*s.sum.Flows && (!s.unanswered || !s.large()):
 		return false // downloads
 	case big, kind == rareReflector && (!s.wide || s.large()), s.unanswered && (s.sudden || s.large()):
 		return true
@@ -150,7 +153,7 @@ func (s *suspect) isUDPReflection(port uint16, big bool) bool {
 	// Without the target's side, these could be the answers to a busy client.
 	_, uniform := s.Uniform(s.rows)
 	to := s.Tally(s.rows, traffic.DstPort)
-	alike := uniform >= 0.5 && !(port == 123 && s.sum.PacketSize() <= 100)
+	alike := uniform >= 0.5 && (port != 123 || s.sum.PacketSize() > 100)
 	tiny := s.Share(s.rows, (*traffic.Cell).Tiny) >= 0.8 && !s.Sight.Thinned
 	if s.sudden {
 		return alike && tiny || s.large() && s.brisk() && (tiny || alike)
@@ -172,7 +175,7 @@ func (s *suspect) isUDPReflection(port uint16, big bool) bool {
 func (t target) takeLesser(e *event, answers traffic.Rows, m mirror) {
 	hit, during := t.hit(e), t.during(e)
 	rows := t.Select(answers, func(c *traffic.Cell) bool {
-		return hit.Has(c.Dst) && (m == tcpMirror && c.SrcPort < 1024 || m == udpMirror && reflectorOn(c.SrcPort) != noReflector) && !(t.Sight.Whole && t.conversing(c))
+		return hit.Has(c.Dst) && (m == tcpMirror && c.SrcPort < 1024 || m == udpMirror && reflectorOn(c.SrcPort) != noReflector) && !t.conversing(c)
 	})
 	t.Sort(rows, traffic.SrcPort)
 	// What goes on before and after the reflection is the target's own business.

@@ -1,7 +1,6 @@
 package traffic
 
 import (
-	"cmp"
 	"iter"
 	"math"
 	"slices"
@@ -178,6 +177,19 @@ func (x *Index) Hosts(rows Rows, field Field) int {
 	return n
 }
 
+// Crowd returns how many equal sources would be as varied as the rows' sources
+// (the inverse of Simpson's index). Unlike a count, it hardly notices strays.
+func (x *Index) Crowd(rows Rows) float64 {
+	order := append(x.scratch.order[:0], rows...)
+	x.scratch.order = order
+	x.Sort(order, Src)
+	var squares int64
+	for run := range x.Runs(order, Src) {
+		squares += int64(len(run)) * int64(len(run))
+	}
+	return float64(len(rows)) * float64(len(rows)) / float64(max(squares, 1))
+}
+
 // A Bucket holds the rows with one value of a field.
 type Bucket struct {
 	Value          uint16
@@ -230,7 +242,6 @@ func (x *Index) Tally(rows Rows, field Field) Tally {
 		b.Flows += c.Flows
 		b.Packets += c.Packets
 	}
-	larger := func(a, b Bucket) int { return cmp.Or(cmp.Compare(b.Flows, a.Flows), cmp.Compare(a.Value, b.Value)) }
 	t.Distinct, t.Top = len(buckets), make([]Bucket, 0, min(len(buckets), TopValues+1))
 	for _, b := range buckets {
 		s.slots[b.Value] = 0
@@ -239,7 +250,7 @@ func (x *Index) Tally(rows Rows, field Field) Tally {
 		if b.Rows == 1 {
 			t.Lone += float64(b.Flows)
 		}
-		if len(t.Top) < TopValues || larger(b, t.Top[TopValues-1]) < 0 {
+		if len(t.Top) < TopValues || b.Flows >= t.Top[TopValues-1].Flows && larger(b, t.Top[TopValues-1]) < 0 {
 			at, _ := slices.BinarySearchFunc(t.Top, b, larger)
 			t.Top = slices.Insert(t.Top, at, b)
 			t.Top = t.Top[:min(len(t.Top), TopValues)]
@@ -247,6 +258,17 @@ func (x *Index) Tally(rows Rows, field Field) Tally {
 	}
 	s.buckets = buckets
 	return t
+}
+
+// larger orders buckets by flows, the most first, and then by value.
+func larger(a, b Bucket) int {
+	switch {
+	case a.Flows > b.Flows:
+		return -1
+	case a.Flows < b.Flows:
+		return 1
+	}
+	return int(a.Value) - int(b.Value)
 }
 
 // Uniform returns the packet size that most flows keep to, and their share.

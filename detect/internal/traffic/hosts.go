@@ -15,7 +15,7 @@ func (x *Index) numberHosts() {
 	x.byDst = slices.Clone(x.bySrc)
 	src4, src6 := x.families(x.bySrc)
 	dst4, dst6 := x.byDst[:len(src4)], x.byDst[len(src4):]
-	x.shared = make([]uint8, 0, len(rows))
+	x.shared = make([]uint8, 0, len(rows)/2)
 
 	// The cells are a sixth of the rows' size, and so mostly in the cache.
 	x.SortBy(dst4, func(i int32) uint32 { return uint32(cells[i].Dst) })

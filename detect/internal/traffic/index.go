@@ -71,7 +71,7 @@ func (x *Index) orderBySource() {
 	x.bySrc = make(Rows, len(rows))
 	for i := range rows {
 		x.bySrc[i] = int32(i)
-		sorted = sorted && (i == 0 || rows[i-1].Key.Compare(&rows[i].Key) <= 0)
+		sorted = sorted && (i == 0 || rows[i-1].Compare(&rows[i].Key) <= 0)
 	}
 	if sorted {
 		return

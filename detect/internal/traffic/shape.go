@@ -143,10 +143,10 @@ func icmpShape(c *Cell, fragments bool) Shape {
 		}
 		return ICMPError
 	}
-	switch {
-	case kind == 8, kind == 13, kind == 15, kind == 17:
+	switch kind { // echo, timestamp, information and address mask
+	case 8, 13, 15, 17:
 		return Ping
-	case kind == 0, kind == 14, kind == 16, kind == 18:
+	case 0, 14, 16, 18:
 		return Pong
 	}
 	return ICMPError

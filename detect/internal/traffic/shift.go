@@ -141,7 +141,9 @@ func distance(p, q *[bins]float32) float64 {
 	for b := range p {
 		a, c := p[b]+0.5, q[b]+0.5
 		totalP, totalQ = totalP+float64(a), totalQ+float64(c)
-		sum += float64(float64(a) * log2(a/c))
+		if a != c {
+			sum += float64(float64(a) * log2(a/c))
+		}
 	}
 	return sum/totalP + log2(float32(totalQ/totalP))
 }
