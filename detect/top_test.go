@@ -107,6 +107,20 @@ func TestTopSizesAFlowByItsCount(t *testing.T) {
 	}
 }
 
+func TestTopGroupAllowsForAHeavyFlowsMissedStart(t *testing.T) {
+	heavy := portRecord(2, 90, 90_000, 1)
+	heavy.Sampled, heavy.Heavy, heavy.HeavyPackets, heavy.HeavyBytes, heavy.BytesHigh = false, true, 90, 90_000, 99_000
+	// The group's one sampled flow is tiny, and so is the variance that it shows.
+	table := &flow.Table{
+		Meta: flow.Meta{Design: flow.FlowSample, Strata: true, Bounds: true},
+		Rows: append(slices.Repeat([]flow.Record{portRecord(1, 5, 5000, 10)}, 10_000), heavy, portRecord(2, 1, 40, 10)),
+	}
+	key, _ := flow.ParseKeySpec("dst_port")
+	if size := topOrFail(t, table, TopConfig{By: flow.Bytes, Key: &key}).Rows[1].Size; size.High < 99_000 || size.High > 105_000 {
+		t.Errorf("got %+v", size)
+	}
+}
+
 func TestTopBoundsAllowForEpochsWithoutARow(t *testing.T) {
 	table := &flow.Table{
 		Meta: flow.Meta{Design: flow.LargeFlows, Bounds: true, Epochs: []flow.Epoch{
