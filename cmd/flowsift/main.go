@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 	_ "time/tzdata" // --timezone must work on systems without a zone database
 
@@ -24,7 +25,14 @@ const (
 	statusInterrupted = 130
 )
 
+// gcPercent keeps the process near the size of its data. The large arrays hold no
+// pointers, so collecting often costs little.
+const gcPercent = 25
+
 func main() {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(gcPercent)
+	}
 	ctx, interrupt := context.WithCancel(context.Background())
 	signals := make(chan os.Signal, 2)
 	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)

@@ -55,6 +55,7 @@ Exit status: 0 done, 1 failed, 2 wrong usage, 3 --fail-on matched,
 			return err
 		},
 	}
+	root.InitDefaultVersionFlag()
 	root.SetVersionTemplate("flowsift {{.Version}}\n")
 	root.SetIn(a.stdin)
 	root.SetOut(a.stdout)

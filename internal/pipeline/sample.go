@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"runtime"
 	"slices"
 
 	"github.com/flowsift/flowsift/flow"
@@ -78,30 +79,29 @@ func (j *Job) sampleInputs(ctx context.Context, out Output) (*flow.Meta, error) 
 	if j.OnlyTables() {
 		return j.fromTables(ctx, out)
 	}
-	return j.sample(ctx, j.Sampling, out, func(p *pass, end func(flow.Time)) error {
+	return j.sample(ctx, j.Sampling, out, func(p *pass, end func(flow.Time)) (flow.Time, error) {
 		if j.Interval == 0 {
 			err := p.run()
-			if err == nil {
-				end(p.meta.Input.FirstSeen)
-			}
-			return err
+			return p.meta.Input.FirstSeen, err
 		}
 		splitter := &epochSplitter{sink: p.sink, interval: j.Interval, end: end}
 		p.sink = splitter
 		if err := p.run(); err != nil {
-			return err
+			return flow.NoTime, err
 		}
 		last := splitter.drain()
 		p.meta.Input.Late += splitter.late
 		j.warnOfOrder(splitter)
-		end(last)
-		return nil
+		return last, nil
 	})
 }
 
-// sample gives drive a pass into a new sampler, and the function that ends an
-// epoch. The last epoch must end after the pass has finished.
-func (j *Job) sample(ctx context.Context, cfg sampling.Config, out Output, drive func(p *pass, end func(start flow.Time)) error) (*flow.Meta, error) {
+// A driver feeds a pass and finishes it. It calls end for every epoch but the
+// last, whose start it returns.
+type driver func(p *pass, end func(start flow.Time)) (last flow.Time, err error)
+
+// sample runs a new sampler over what drive feeds it.
+func (j *Job) sample(ctx context.Context, cfg sampling.Config, out Output, drive driver) (*flow.Meta, error) {
 	sampler, err := sampling.New(cfg)
 	if err != nil {
 		return nil, UsageError{err}
@@ -111,8 +111,7 @@ func (j *Job) sample(ctx context.Context, cfg sampling.Config, out Output, drive
 	p := j.newPass(ctx, sampler)
 	var all epochs
 	var failed error
-	err = drive(p, func(start flow.Time) {
-		t := sampler.Flush()
+	write := func(t *flow.Table, start flow.Time) {
 		if failed != nil {
 			return
 		}
@@ -121,10 +120,20 @@ func (j *Job) sample(ctx context.Context, cfg sampling.Config, out Output, drive
 		if failed = out.Epoch(t); failed != nil {
 			stop()
 		}
-	})
+	}
+	last, err := drive(p, func(start flow.Time) { write(sampler.Flush(), start) })
+	if err != nil {
+		return nil, cmp.Or(failed, err)
+	}
+	t := sampler.Flush()
+	// Collecting the sampler now lets all that follows reuse its memory. The heap
+	// holds few pointers, so this is quick.
+	sampler, p.sink, p.crew = nil, nil, nil
+	runtime.GC()
+	write(t, last)
 	// An epoch that was written twice may hold one flow in two rows.
 	all.meta.Subset = all.meta.Subset || all.repeats()
-	return &all.meta, cmp.Or(failed, err)
+	return &all.meta, failed
 }
 
 func (j *Job) warnOfOrder(e *epochSplitter) {

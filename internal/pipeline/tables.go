@@ -96,7 +96,7 @@ func (j *Job) fromTables(ctx context.Context, out Output) (*flow.Meta, error) {
 		if !resample {
 			cfg = sampling.Config{Method: "exact"}
 		}
-		return j.sample(ctx, cfg, out, func(p *pass, end func(flow.Time)) error { return p.replay(name, t, end) })
+		return j.sample(ctx, cfg, out, func(p *pass, end func(flow.Time)) (flow.Time, error) { return p.replay(name, t, end) })
 	}
 
 	switch {
@@ -119,8 +119,8 @@ func (j *Job) fromTables(ctx context.Context, out Output) (*flow.Meta, error) {
 	return &meta, out.Epoch(t)
 }
 
-// replay feeds an exact table to the sampler, epoch by epoch.
-func (p *pass) replay(name string, t *flow.Table, end func(flow.Time)) error {
+// replay is the driver of an exact table.
+func (p *pass) replay(name string, t *flow.Table, end func(flow.Time)) (last flow.Time, err error) {
 	if p.Interval > 0 {
 		for i := range t.Rows {
 			t.Rows[i].Epoch = t.Rows[i].First.Floor(p.Interval)
@@ -133,7 +133,7 @@ func (p *pass) replay(name string, t *flow.Table, end func(flow.Time)) error {
 	}
 	t.Sort()
 	if err := p.join(name, &t.Meta); err != nil {
-		return err
+		return flow.NoTime, err
 	}
 	file, start := newAccount(), flow.NoTime
 	wholeInput := p.meta.IntervalSeconds == 0 && (len(t.Rows) == 0 || t.Rows[0].Epoch == t.Rows[len(t.Rows)-1].Epoch)
@@ -153,8 +153,7 @@ func (p *pass) replay(name string, t *flow.Table, end func(flow.Time)) error {
 	if wholeInput {
 		start = p.meta.Input.FirstSeen
 	}
-	end(start)
-	return nil
+	return start, nil
 }
 
 // feedTable gives an exact table's rows to the sink, as if they were a log's.
