@@ -26,7 +26,7 @@ func randomKey(r *rand.Rand) Key {
 
 func TestSortEqualsAStableComparisonSort(t *testing.T) {
 	r := rand.New(rand.NewPCG(1, 1))
-	for _, n := range []int{0, 1, 2, 33, 500, 20000} {
+	for _, n := range []int{0, 1, 2, 33, 500, 70000} {
 		for _, epochs := range [][]Time{{5}, {NoTime, -1, 0, 1e15}} {
 			var table Table
 			for i := range n {
@@ -168,4 +168,17 @@ func FuzzParseKeySpec(f *testing.F) {
 			t.Errorf("%q is written %q, which reads as %+v, %v", text, spec, again, err)
 		}
 	})
+}
+
+func BenchmarkSort(b *testing.B) {
+	r := rand.New(rand.NewPCG(6, 6))
+	table := Table{Rows: make([]Record, 1_000_000)}
+	for b.Loop() {
+		b.StopTimer()
+		for i := range table.Rows {
+			table.Rows[i].Key = randomKey(r)
+		}
+		b.StartTimer()
+		table.Sort()
+	}
 }

@@ -1,6 +1,9 @@
 package flow
 
-import "math/bits"
+import (
+	"math/bits"
+	"sync"
+)
 
 // Sort puts the rows in the order in which tables are stored: by epoch, then by
 // [Key.Compare]. Equal rows keep their order.
@@ -73,14 +76,38 @@ func sortFromWord(rows []Record, entries, spare []sortEntry, level int) {
 	if level == addressWord && !rows[entries[0].row].IPv6 {
 		next = transportWord
 	}
+	if len(entries) <= share {
+		sortRuns(rows, entries, spare, next)
+		return
+	}
+	var workers sync.WaitGroup
+	for len(entries) > 0 {
+		n := runEnd(entries, min(share, len(entries))-1)
+		part, room := entries[:n], spare[:n]
+		workers.Go(func() { sortRuns(rows, part, room, next) })
+		entries, spare = entries[n:], spare[n:]
+	}
+	workers.Wait()
+}
+
+// share is about how many rows are worth a goroutine.
+const share = 1 << 14
+
+// sortRuns sorts each run of entries with equal words, from the given level on.
+func sortRuns(rows []Record, entries, spare []sortEntry, level int) {
 	for start, end := 0, 0; start < len(entries); start = end {
-		for end++; end < len(entries) && entries[end].word() == entries[start].word(); {
-			end++
-		}
-		if end-start > 1 {
-			sortFromWord(rows, entries[start:end], spare, next)
+		if end = runEnd(entries, start); end-start > 1 {
+			sortFromWord(rows, entries[start:end], spare[start:end], level)
 		}
 	}
+}
+
+func runEnd(entries []sortEntry, i int) int {
+	end := i + 1
+	for end < len(entries) && entries[end].word() == entries[i].word() {
+		end++
+	}
+	return end
 }
 
 // radixSort is a stable sort by word, from the highest byte in which any differ.
@@ -120,28 +147,8 @@ func radixSort(entries, spare []sortEntry) {
 	var start uint32
 	for _, end := range ends {
 		if end-start > 1 && shift > 0 {
-			radixSort(entries[start:end], spare)
+			radixSort(entries[start:end], spare[start:end])
 		}
 		start = end
-	}
-}
-
-// permute moves rows[order[i].row] to rows[i] without a second copy of the rows.
-// It overwrites order.
-func permute(rows []Record, order []sortEntry) {
-	for start := range order {
-		if int(order[start].row) == start {
-			continue
-		}
-		first, i := rows[start], start
-		for {
-			from := int(order[i].row)
-			order[i].row = uint32(i)
-			if from == start {
-				rows[i] = first
-				break
-			}
-			rows[i], i = rows[from], from
-		}
 	}
 }
