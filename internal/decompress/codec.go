@@ -17,7 +17,7 @@ import (
 type codec struct {
 	name string
 	// decode decompresses all of src, and returns nil at its proper end.
-	decode func(out *sink, src io.Reader) error
+	decode func(out *sink, src *source) error
 }
 
 func codecFor(head []byte) *codec {
@@ -39,8 +39,9 @@ func codecFor(head []byte) *codec {
 	return nil
 }
 
-func decodeGzip(out *sink, src io.Reader) error {
+func decodeGzip(out *sink, src *source) error {
 	d := inflate.NewDecoder(src)
+	src.wanted = d.InTrailer // whose last bytes are usually zeros
 	for {
 		buf, err := out.take()
 		if err != nil {
@@ -56,7 +57,7 @@ func decodeGzip(out *sink, src io.Reader) error {
 	}
 }
 
-func decodeZstd(out *sink, src io.Reader) error {
+func decodeZstd(out *sink, src *source) error {
 	// The decoder's concurrent mode costs more CPU in all, which the stages
 	// after this one need.
 	z, err := zstd.NewReader(buffered(src), zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindow))
@@ -71,12 +72,12 @@ func decodeZstd(out *sink, src io.Reader) error {
 	return err
 }
 
-func decodeBzip2(out *sink, src io.Reader) error {
+func decodeBzip2(out *sink, src *source) error {
 	_, err := io.Copy(out, bzip2.NewReader(buffered(src)))
 	return err
 }
 
-func decodeLZ4(out *sink, src io.Reader) error {
+func decodeLZ4(out *sink, src *source) error {
 	_, err := lz4.NewReader(buffered(src)).WriteTo(out)
 	return err
 }

@@ -130,6 +130,31 @@ func TestCutGivesItsData(t *testing.T) {
 	}
 }
 
+func TestZerosAtTheEnd(t *testing.T) {
+	want, zeros := text(50_000), make([]byte, 300<<10)
+	for _, kind := range kinds {
+		z := compress(t, kind, want)
+		got, _, err := readAll(bytes.NewReader(slices.Concat(z[:len(z)/2], zeros)))
+		if !errors.Is(err, io.ErrUnexpectedEOF) || !strings.Contains(err.Error(), "zeros") || !bytes.HasPrefix(want, got) {
+			t.Errorf("%s, cut: %d bytes, %v", kind, len(got), err)
+		}
+		if got, _, err = readAll(bytes.NewReader(slices.Concat(z, zeros))); err != nil || !bytes.Equal(got, want) {
+			t.Errorf("%s, padded: %d bytes, %v", kind, len(got), err)
+		}
+	}
+}
+
+func TestZerosInTheMiddleAreKept(t *testing.T) {
+	want := slices.Concat([]byte("a"), make([]byte, 5000), []byte("b"), make([]byte, 999), []byte("c"), make([]byte, 9))
+	for _, size := range []int{1, 300, 1000, 5001, 8000} {
+		z, buf := &zeroTrimmer{r: bytes.NewReader(want)}, make([]byte, size)
+		var got bytes.Buffer
+		if _, err := io.CopyBuffer(struct{ io.Writer }{&got}, z, buf); err != nil || !bytes.Equal(got.Bytes(), want) {
+			t.Errorf("reads of %d: %d of %d bytes, %v", size, got.Len(), len(want), err)
+		}
+	}
+}
+
 func TestDamageIsNoCut(t *testing.T) {
 	for _, kind := range kinds {
 		z := compress(t, kind, text(50_000))

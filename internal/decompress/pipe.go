@@ -34,7 +34,7 @@ func newPipe(c *codec, r io.Reader) *pipe {
 	p.close = sync.OnceFunc(func() { close(p.done) })
 	go func() {
 		out := &sink{pipe: p}
-		src := &source{r: r, out: out}
+		src := &source{zeroTrimmer: zeroTrimmer{r: r}, out: out}
 		err := c.decode(out, src)
 		out.flush()
 		p.full <- chunk{err: src.explain(c.name, err)}
@@ -121,7 +121,7 @@ func (s *sink) flush() {
 // A source is the compressed input. It remembers how that ended, because the
 // decoders do not all tell damage from a failed read.
 type source struct {
-	r   io.Reader
+	zeroTrimmer
 	out *sink
 	err error
 }
@@ -132,7 +132,7 @@ func (s *source) Read(p []byte) (n int, err error) {
 	case <-s.out.pipe.done:
 		s.err = io.ErrClosedPipe
 	default:
-		n, s.err = s.r.Read(p)
+		n, s.err = s.zeroTrimmer.Read(p)
 	}
 	return n, s.err
 }
@@ -145,6 +145,7 @@ func (e limitError) Error() string { return string(e) }
 // explain words how a decoder ended.
 func (s *source) explain(kind string, err error) error {
 	var limit limitError
+	cut := errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF)
 	switch {
 	case s.err != nil && !errors.Is(s.err, io.EOF):
 		return s.err
@@ -152,13 +153,15 @@ func (s *source) explain(kind string, err error) error {
 		return io.EOF
 	case errors.As(err, &limit):
 		return err
-	case errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, io.EOF):
-		return cutError(kind)
+	case cut && s.held > 0:
+		return cutError(fmt.Sprintf("the %s stream is cut short: its last %d bytes are filled with zeros", kind, s.held))
+	case cut:
+		return cutError("the " + kind + " stream is cut short")
 	}
 	return fmt.Errorf("the %s stream is damaged (%w)", kind, err)
 }
 
 type cutError string
 
-func (e cutError) Error() string { return "the " + string(e) + " stream is cut short" }
+func (e cutError) Error() string { return string(e) }
 func (cutError) Unwrap() error   { return io.ErrUnexpectedEOF }

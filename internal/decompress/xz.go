@@ -14,7 +14,7 @@ const (
 	xzFooterMagic = "YZ"
 )
 
-func decodeXZ(out *sink, src io.Reader) error {
+func decodeXZ(out *sink, src *source) error {
 	end := &lastBytes{r: src}
 	in := buffered(end)
 	const streamHeader, longestBlockHeader = 12, 32 // with one filter

@@ -82,6 +82,10 @@ func (d *Decoder) trailer(out *Buffer) error {
 	return nil
 }
 
+// InTrailer reports whether the decoder waits for a member's checksum and size.
+// Its source may ask while it is being read.
+func (d *Decoder) InTrailer() bool { return d.state == atTrailer }
+
 // sum brings the member's checksum and size up to date.
 func (d *Decoder) sum(out *Buffer) {
 	d.crc = crc32.Update(d.crc, crc32.IEEETable, out[d.summed:d.pos])
