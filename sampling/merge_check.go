@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/flowsift/flowsift/flow"
+	"github.com/flowsift/flowsift/internal/summaries"
 )
 
 // A MergeError says why tables cannot be merged.
@@ -65,10 +66,11 @@ func mergedMeta(tables []*flow.Table) (flow.Meta, error) {
 	if keepAll {
 		m.Method, m.Params, m.Size = exactMethod.Name, nil, 0
 	}
-	m.Input, m.Timeline, m.Epochs, m.Warnings = flow.NewSummary(), flow.Timeline{}, nil, nil
-	for _, t := range tables {
+	m.Timeline, m.Epochs, m.Warnings = flow.Timeline{}, nil, nil
+	inputs := make([]*flow.Summary, len(tables))
+	for i, t := range tables {
 		o := &t.Meta
-		m.Input.Add(&o.Input)
+		inputs[i] = &o.Input
 		m.Timeline.Merge(&o.Timeline)
 		m.Unknown, m.Memory = m.Unknown.Or(o.Unknown), max(m.Memory, o.Memory)
 		if m.From != nil && (o.From == nil || *o.From < *m.From) {
@@ -79,6 +81,7 @@ func mergedMeta(tables []*flow.Table) (flow.Meta, error) {
 		}
 		addWarnings(&m, o.Warnings)
 	}
+	m.Input = summaries.Sum(inputs)
 	slices.SortStableFunc(m.Input.Files, func(a, b flow.File) int {
 		return cmp.Or(cmp.Compare(a.FirstSeen, b.FirstSeen), cmp.Compare(a.Name, b.Name))
 	})
