@@ -76,6 +76,14 @@ func TestTimes(t *testing.T) {
 	}
 }
 
+func TestICMPPort(t *testing.T) {
+	for text, want := range map[string]int64{"8.0": 2048, "3,3": 771, "3.13": 781, "3.128": 896, "2,048": -1, "2.048": -1, "2,816": -1, "2048": -1} {
+		if got, ok := ICMPPort([]byte(text)); ok != (want >= 0) || ok && got != want {
+			t.Errorf("%q: got %d, %t", text, got, ok)
+		}
+	}
+}
+
 func TestProtocolsAndFlags(t *testing.T) {
 	var s Style
 	for text, want := range map[string]int64{"Udp": 17, "ICMP6": 58, "ST": 5, "IL": 40, "OPTS6": 60, "AX.25": 93, "0hop": 114, "UDP-L": 136, "MPLS": 137, "6.0": 6} {

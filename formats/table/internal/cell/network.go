@@ -143,6 +143,9 @@ func (s *Style) Flags(text []byte) (int64, error) {
 func ICMPPort(text []byte) (port int64, ok bool) {
 	word := strings.Replace(clean(text), ",", ".", 1)
 	first, second, _ := strings.Cut(word, ".")
+	if len(second) == 3 && second != "000" && (second[0] == '0' || strings.Contains(clean(text), ",")) { // a grouped number, as in 2,048
+		return 0, false
+	}
 	kind, isKind := digits(first)
 	code, isCode := digits(second)
 	return kind<<8 | code, isKind && isCode && kind < 256 && code < 256
