@@ -38,6 +38,9 @@ func emSizes(t *flow.Table, p float64, syn *synEstimate) *Distribution {
 	for i := range t.Rows {
 		row := &t.Rows[i]
 		weight := flowWeight(&t.Meta, row, 1/p)
+		if row.Packets <= emLargest {
+			weight = syn.weight(&t.Meta, row, 1/p)
+		}
 		switch {
 		case row.Packets <= 0:
 		case row.Packets > emLargest:

@@ -154,3 +154,21 @@ func TestSizesSayWhyNot(t *testing.T) {
 		}
 	}
 }
+
+// Under strata, a heavy row that was counted from after its SYN must not hide it.
+func TestSYNsOfHeavyFlows(t *testing.T) {
+	table := &flow.Table{Meta: flow.Meta{Design: flow.FlowSample, Strata: true, InputRate: 10}}
+	for i := range 1100 { // 1,000 heavy flows, and 1,000 light ones; 1 in 10 is sampled
+		row := flow.Record{Heavy: i < 1000, Sampled: i%10 == 0 || i >= 1000, EstFlows: math.NaN(), EstPackets: 500}
+		if row.Proto, row.Packets = flow.TCP, 50; !row.Heavy {
+			row.Packets = 5
+		}
+		if row.Sampled {
+			row.TCPFlags = flow.SYN
+		}
+		table.Rows = append(table.Rows, row)
+	}
+	if notes := strings.Join(sizesOrFail(t, table, flow.Packets).Notes, " "); !strings.Contains(notes, "about 20000 TCP flows") {
+		t.Error(notes)
+	}
+}

@@ -20,7 +20,7 @@ func thinnedSizes(t *flow.Table) (*Distribution, error) {
 	// Adaptive NetFlow thins its counts with one coin for each entry, which is
 	// not binomial. Rates that differ between rows are the sign of such a method.
 	rate, binomial := thinning(meta, &t.Rows[0]), meta.Method != "anf"
-	var syn synEstimate
+	syn := synEstimate{uniform: uniformWeights(t)}
 	for i := range t.Rows {
 		row := &t.Rows[i]
 		own := thinning(meta, row)
@@ -54,12 +54,44 @@ func flowWeight(meta *flow.Meta, row *flow.Record, rate float64) float64 {
 type synEstimate struct {
 	flows, squares float64 // the weights of the rows with a SYN, and their squares
 	packets        float64 // of all TCP rows
+	uniform        map[flow.Time]float64
+}
+
+// uniformWeights returns, for each epoch of a table with strata, how many flows
+// one of its uniform sample stands for.
+func uniformWeights(t *flow.Table) map[flow.Time]float64 {
+	weights := map[flow.Time]float64{}
+	if !t.Meta.Strata {
+		return weights
+	}
+	for i := range t.Rows {
+		if row := &t.Rows[i]; !row.Heavy {
+			weights[row.Epoch] = flowWeight(&t.Meta, row, thinning(&t.Meta, row))
+		}
+	}
+	return weights
+}
+
+// weight is flowWeight for counting SYNs. A heavy flow's count can start after its
+// SYN, so only the uniform sample, whose flows are whole, can speak for them.
+func (s *synEstimate) weight(meta *flow.Meta, row *flow.Record, rate float64) float64 {
+	uniform, ok := s.uniform[row.Epoch]
+	switch {
+	case !row.Heavy || !ok:
+		return flowWeight(meta, row, rate)
+	case row.Sampled:
+		return uniform
+	}
+	return 0
 }
 
 func (s *synEstimate) add(meta *flow.Meta, row *flow.Record, rate float64) {
-	weight := rate * flowWeight(meta, row, rate)
-	s.packets += weight * float64(row.Packets)
-	if showsSYN(meta, row) {
+	if row.Heavy && row.EstPackets > 0 {
+		s.packets += row.EstPackets
+	} else {
+		s.packets += rate * flowWeight(meta, row, rate) * float64(row.Packets)
+	}
+	if weight := rate * s.weight(meta, row, rate); showsSYN(meta, row) {
 		s.flows += weight
 		s.squares += weight * weight
 	}
