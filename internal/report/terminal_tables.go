@@ -121,10 +121,14 @@ func boundsNote(meta *flow.Meta, single bool, subject string) []string {
 
 // results prints a command's table, and returns notes on its columns.
 func (s *screen) results(g *grid, meta *flow.Meta, single bool) (notes []string) {
+	g.columns[len(g.columns)-1].spare = 2 // the service, which its port also tells
+	if widths, _ := g.fit(s.width); widths[0] == 0 {
+		g.columns[0].name = "#"
+	}
 	if i := slices.IndexFunc(g.columns, func(c column) bool { return c.name == marginName }); g.widths(false)[i] > 0 {
 		notes = boundsNote(meta, single, "Margins cover")
 	}
-	if hidden := slices.DeleteFunc(s.grid(g), func(name string) bool { return name == "rank" }); len(hidden) > 0 {
+	if hidden := slices.DeleteFunc(s.grid(g), func(name string) bool { return name == "service" || name == "#" }); len(hidden) > 0 {
 		notes = append(notes, "A wider screen or --format csv also shows "+human.List(hidden)+".")
 	}
 	return notes
@@ -144,7 +148,11 @@ func (t Terminal) Clusters(res *mining.Result, meta *flow.Meta) error {
 		kind = "frequent cluster"
 	}
 	if res.Total <= 0 {
-		s.heading("No clusters", "there is no traffic")
+		why := "there is no traffic"
+		if meta.Input.Packets > 0 {
+			why = "the table has no flows"
+		}
+		s.heading("No clusters", why)
 		s.caveats(meta, nil)
 		return s.flush()
 	}
@@ -157,7 +165,7 @@ func (t Terminal) Clusters(res *mining.Result, meta *flow.Meta) error {
 	s.heading(human.Plural(int64(len(res.Clusters)), kind), "each has "+support)
 
 	g := &grid{columns: slices.Concat([]column{
-		{name: "rank", right: true, spare: 6}, {name: "share", right: true}, {name: marginName, right: true, style: dim}, {name: "alone", right: true},
+		{name: "rank", right: true, spare: 1}, {name: "share", right: true}, {name: marginName, right: true, style: dim}, {name: "alone", right: true},
 	}, sizeColumns(res.By), trafficColumns())}
 	for i := range res.Clusters {
 		c := &res.Clusters[i]
@@ -193,7 +201,7 @@ func hittersGrid(h *detect.Hitters, meta *flow.Meta) *grid {
 	sizes := sizeColumns(h.By)
 	sizes[h.By].spare = 0
 	sizes = slices.Insert(sizes, int(h.By)+1, column{name: marginName, right: true, style: dim})
-	g := &grid{columns: slices.Concat([]column{{name: "rank", right: true, spare: 6}, {name: "share", right: true}}, sizes, keyColumns(h.Key))}
+	g := &grid{columns: slices.Concat([]column{{name: "rank", right: true, spare: 1}, {name: "share", right: true}}, sizes, keyColumns(h.Key))}
 	for i := range h.Rows {
 		row := &h.Rows[i]
 		exact, size := hitterIsExact(h, row, meta), row.Size
