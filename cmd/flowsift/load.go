@@ -40,6 +40,7 @@ func (f *tableFlags) job(cmd *cobra.Command, a *app, paths []string) (*pipeline.
 	if err != nil {
 		return nil, err
 	}
+	job.Inputs.Kept = []string{f.key.file, f.sampling.priority}
 	job.Sampling, job.Budgeted, job.Mapper = cfg, f.sampling.budgeted(cmd), mapper
 	return job, nil
 }

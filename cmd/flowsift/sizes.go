@@ -38,6 +38,9 @@ sampled first; of a table, all rows are used.`,
 				if err != nil {
 					return result{}, err
 				}
+				if job.Key != nil && t.Meta.Subset && t.Meta.Design == flow.FlowSample && t.Meta.InputRate <= 1 && flow.NewEstimator(t).Check(flow.Flows) != nil {
+					return result{}, usagef("a sample under another key holds only parts of the flows of --key %s; give the capture, or an exact table", job.Key)
+				}
 				sizes, err := detect.Sizes(t, measure)
 				if err != nil {
 					return result{}, err

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
@@ -64,6 +65,9 @@ func (a *app) triage(cmd *cobra.Command, paths []string, f *triageFlags) error {
 	format, options, failOn, err := f.check(a)
 	if err != nil {
 		return err
+	}
+	if slices.Contains(paths, "-") && slices.Contains(f.baseline, "-") {
+		return usagef("standard input can be read only once; name a file for the input or for --baseline")
 	}
 	job, err := f.job(cmd, a, paths)
 	if err != nil {
@@ -158,6 +162,9 @@ func (a *app) readBaseline(ctx context.Context, job *pipeline.Job, f *triageFlag
 	}
 	quiet := *job
 	quiet.Inputs, quiet.From, quiet.To = inputs, nil, nil
+	if quiet.OnlyTables() { // the budget is the input's; a stored baseline has had its own
+		quiet.Budgeted = false
+	}
 	t, err := quiet.Table(ctx)
 	job.Damage = quiet.Damage
 	a.showProgress("reading", job.Inputs.Progress)

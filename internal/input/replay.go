@@ -10,20 +10,20 @@ import (
 
 // A CaptureReader is a [capture.Reader] whose first block may have been looked at.
 type CaptureReader struct {
-	*capture.Reader
+	reader *capture.Reader // nil if not even the header could be read
 	peeked *capture.Block
 	err    error
 }
 
 func newCaptureReader(r io.Reader, name string) (*CaptureReader, error) {
 	reader, err := capture.NewReader(r, name)
-	return &CaptureReader{Reader: reader}, err
+	return &CaptureReader{reader: reader}, err
 }
 
 // peek returns the first timestamp. An error waits for ReadBlock.
 func (c *CaptureReader) peek() flow.Time {
 	c.peeked = new(capture.Block)
-	c.err = c.Reader.ReadBlock(c.peeked)
+	c.err = c.reader.ReadBlock(c.peeked)
 	for i := range c.peeked.Len() {
 		if f := c.peeked.Frame(i); !f.NoTime {
 			return f.Time()
@@ -34,11 +34,23 @@ func (c *CaptureReader) peek() flow.Time {
 
 // ReadBlock is as [capture.Reader.ReadBlock].
 func (c *CaptureReader) ReadBlock(b *capture.Block) error {
+	if c.reader == nil {
+		*b = capture.Block{}
+		return c.err
+	}
 	if c.peeked == nil {
-		return c.Reader.ReadBlock(b)
+		return c.reader.ReadBlock(b)
 	}
 	*b, c.peeked = *c.peeked, nil
 	return c.err
+}
+
+// Info is as [capture.Reader.Info].
+func (c *CaptureReader) Info() capture.Info {
+	if c.reader == nil {
+		return capture.Info{Format: "unknown"}
+	}
+	return c.reader.Info()
 }
 
 // A recorder keeps what is read from a pipe, so that it can be read again.

@@ -15,6 +15,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/flowsift/flowsift/formats/table"
 )
 
 // Options say how inputs are opened.
@@ -29,6 +31,8 @@ type Options struct {
 // A Set is the inputs of one command, in the order in which they are read.
 type Set struct {
 	Sources []*Source
+	// Kept names other files that the command reads, such as a key.
+	Kept []string
 }
 
 // Open looks at the start of every input, so that a wrong one is refused before
@@ -45,6 +49,10 @@ func Open(ctx context.Context, paths []string, o Options) (*Set, error) {
 			return nil, errors.New(`standard input can be read only once; name "-" once`)
 		}
 		sources, err := expand(ctx, path, &o)
+		if errors.Is(err, errEmpty) && len(set.Sources) == 0 && i == len(paths)-1 && namedJSONL(path) {
+			o.Warn(fmt.Sprintf("%s: it is empty, and is taken as a table with no rows", path))
+			sources[0].Kind, sources[0].blank, err = Table, true, nil
+		}
 		if errors.Is(err, errEmpty) && len(paths) > 1 { // a rotation that has just begun
 			o.Warn(fmt.Sprintf("%s: passed over, because it is empty", path))
 			empty = err
@@ -59,6 +67,14 @@ func Open(ctx context.Context, paths []string, o Options) (*Set, error) {
 	if len(set.Sources) == 0 {
 		return nil, empty
 	}
+	if slices.ContainsFunc(set.Sources, func(s *Source) bool { return s.Kind == Table || s.Kind == Frame }) {
+		for _, s := range set.Sources {
+			if s.lost != nil { // most likely a table too, and there is no telling how large
+				set.Close()
+				return nil, fmt.Errorf("%w; copy it again, or leave it out", s.lost)
+			}
+		}
+	}
 	slices.SortStableFunc(set.Sources, func(a, b *Source) int {
 		return cmp.Or(cmp.Compare(a.first, b.first), compareNatural(a.Name, b.Name))
 	})
@@ -68,6 +84,13 @@ func Open(ctx context.Context, paths []string, o Options) (*Set, error) {
 		}
 	}
 	return set, nil
+}
+
+// namedJSONL is the one case in which a name counts: JSONL is the only format
+// whose empty table has no content to tell it by.
+func namedJSONL(path string) bool {
+	format, _ := table.FormatOf(path)
+	return format == table.JSONL
 }
 
 func expand(ctx context.Context, path string, o *Options) ([]*Source, error) {
@@ -81,7 +104,7 @@ func expand(ctx context.Context, path string, o *Options) ([]*Source, error) {
 // walk returns the inputs under a folder. Folders also hold notes, checksums and
 // earlier results, so what is not an input is passed over with a warning.
 func walk(ctx context.Context, root string, o *Options) ([]*Source, error) {
-	var captures, tables []*Source
+	var captures, tables, frames, lost []*Source
 	var passed []string
 	var refusal error
 	err := filepath.WalkDir(root+string(filepath.Separator), func(path string, entry fs.DirEntry, err error) error {
@@ -104,6 +127,10 @@ func walk(ctx context.Context, root string, o *Options) ([]*Source, error) {
 			passed, refusal = append(passed, path), cmp.Or(refusal, err)
 		case err != nil:
 			return err
+		case s.lost != nil:
+			lost = append(lost, s)
+		case s.Kind == Frame:
+			frames = append(frames, s)
 		case s.Kind == Capture:
 			captures = append(captures, s)
 		default:
@@ -112,28 +139,29 @@ func walk(ctx context.Context, root string, o *Options) ([]*Source, error) {
 		}
 		return ctx.Err()
 	})
+	if len(captures)+len(tables) == 0 {
+		tables = frames
+	} else {
+		passed = append(passed, names(frames)...)
+	}
 	switch {
 	case err != nil:
 		return nil, err
-	case len(captures)+len(tables) == 0 && refusal != nil:
+	case len(captures)+len(tables)+len(lost) == 0 && refusal != nil:
 		return nil, fmt.Errorf("%s: the folder holds no capture, flow table or flow log (%s)", root, refusal.Error())
-	case len(captures)+len(tables) == 0:
+	case len(captures)+len(tables)+len(lost) == 0:
 		return nil, fmt.Errorf("%s: the folder is empty; name a capture, a flow table or a flow log", root)
 	}
 	if len(passed) > 0 {
-		o.Warn("passed over, as neither capture nor flows: " + list(passed))
+		o.Warn("passed over, as neither capture nor flows: " + List(passed))
 	}
 	if len(captures) == 0 {
-		return tables, nil
+		return append(tables, lost...), nil
 	}
 	if len(tables) > 0 { // most likely made from these captures
-		names := make([]string, len(tables))
-		for i, s := range tables {
-			names[i] = s.Name
-		}
-		o.Warn("passed over, because the folder also holds captures: " + list(names))
+		o.Warn("passed over, because the folder also holds captures: " + List(names(tables)))
 	}
-	return captures, nil
+	return append(captures, lost...), nil
 }
 
 // hidden matches dot files, and the markers that Spark and Hadoop leave.
@@ -143,7 +171,16 @@ func hidden(name string) bool {
 		func(marker string) bool { return strings.HasPrefix(name, marker) })
 }
 
-func list(names []string) string {
+func names(sources []*Source) []string {
+	all := make([]string, len(sources))
+	for i, s := range sources {
+		all[i] = s.Name
+	}
+	return all
+}
+
+// List joins names, and cuts a long list short.
+func List(names []string) string {
 	const shown = 5
 	if len(names) <= shown {
 		return strings.Join(names, ", ")
@@ -159,7 +196,14 @@ func compareNatural(a, b string) int {
 // Overwrites returns an error if writing to path would replace an input.
 func (set *Set) Overwrites(path string) error {
 	info, err := os.Stat(path)
-	if err == nil && info.Mode().IsRegular() && slices.ContainsFunc(set.Sources, func(s *Source) bool { return s.is(info) }) {
+	if err != nil || !info.Mode().IsRegular() {
+		return nil //nolint:nilerr // there is nothing to overwrite
+	}
+	isKept := func(path string) bool {
+		kept, err := os.Stat(path)
+		return err == nil && os.SameFile(kept, info)
+	}
+	if slices.ContainsFunc(set.Kept, isKept) || slices.ContainsFunc(set.Sources, func(s *Source) bool { return s.is(info) }) {
 		return fmt.Errorf("%s: is an input, and would be overwritten; choose another name with -o", path)
 	}
 	return nil

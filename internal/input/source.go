@@ -8,6 +8,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"strings"
 	"sync"
 
 	"github.com/flowsift/flowsift/flow"
@@ -38,6 +39,12 @@ type Source struct {
 	Info table.Info
 	// NotFlows says why a Frame is not a flow table.
 	NotFlows error
+
+	// lost is set for a compressed input that is cut before any of its data. It
+	// passes for a Capture of no frames, though it may have been anything.
+	lost error
+	// blank is set for a JSONL table of no rows, which has no bytes either.
+	blank bool
 
 	first   flow.Time
 	stat    fs.FileInfo
@@ -87,6 +94,9 @@ func probe(ctx context.Context, path string, o *Options) (*Source, error) {
 func (s *Source) identify(frames bool) error {
 	head, err := s.begin()
 	switch {
+	case errors.Is(err, io.ErrUnexpectedEOF):
+		s.Kind, s.lost = Capture, err
+		return nil
 	case err != nil:
 		return err
 	case capture.Detect(head):
@@ -110,7 +120,7 @@ func (s *Source) identify(frames bool) error {
 	case frames && errors.Is(err, table.ErrNotFlows):
 		s.Kind, s.NotFlows = Frame, err
 		return nil
-	case errors.Is(err, table.ErrNotFlows), err != nil && !columnar(head):
+	case errors.Is(err, table.ErrNotFlows), err != nil && !holdsFlows(head, err):
 		return &foreignError{err}
 	case err != nil:
 		return err
@@ -130,8 +140,12 @@ func (s *Source) identify(frames bool) error {
 	return nil
 }
 
-func columnar(head []byte) bool {
-	return bytes.HasPrefix(head, []byte("PAR1")) || bytes.HasPrefix(head, []byte("ARROW1"))
+// holdsFlows reports whether a table that could not be opened is a broken input,
+// which a folder must not pass over, and not just some JSON.
+func holdsFlows(head []byte, err error) bool {
+	var fault *table.Error
+	return bytes.HasPrefix(head, []byte("PAR1")) || bytes.HasPrefix(head, []byte("ARROW1")) ||
+		errors.As(err, &fault) && (fault.Column != "" || fault.Line > 0 && !bytes.ContainsAny(head, "{["))
 }
 
 // begin sets s.data to the decompressed input from its start, and returns its head.
@@ -173,6 +187,9 @@ func (s *Source) begin() ([]byte, error) {
 // Open returns the input's bytes from their start, decompressed. It is not for
 // captures: see OpenCapture.
 func (s *Source) Open() (io.Reader, error) {
+	if s.blank {
+		return strings.NewReader("[]"), nil
+	}
 	if s.pipe != nil {
 		return s.data, nil
 	}
@@ -189,6 +206,12 @@ func (s *Source) Open() (io.Reader, error) {
 
 // OpenCapture returns the reader of a Capture.
 func (s *Source) OpenCapture() (*CaptureReader, error) {
+	if s.lost != nil {
+		return &CaptureReader{err: &capture.Error{
+			Name: s.Name, Cut: true, Problem: errors.Unwrap(s.lost).Error() + ", and none of it can be decompressed",
+			Remedy: "copy the file again if its transfer was interrupted, or wait if it is still being written",
+		}}, nil
+	}
 	if s.pipe != nil {
 		return s.packets, nil
 	}

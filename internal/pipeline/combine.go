@@ -4,11 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"reflect"
 	"slices"
 
 	"github.com/flowsift/flowsift/flow"
 	"github.com/flowsift/flowsift/internal/input"
+	"github.com/flowsift/flowsift/internal/summaries"
 	"github.com/flowsift/flowsift/sampling"
 )
 
@@ -42,6 +44,7 @@ func (j *Job) Merge(ctx context.Context) (*flow.Table, error) {
 }
 
 func (j *Job) readTables(ctx context.Context) ([]*flow.Table, error) {
+	defer j.gatherWarnings()()
 	tables := make([]*flow.Table, len(j.Inputs.Sources))
 	for i, source := range j.Inputs.Sources {
 		var err error
@@ -65,10 +68,11 @@ func (j *Job) concatenate(tables []*flow.Table) (*flow.Table, error) {
 	sources := j.Inputs.Sources
 	first := max(slices.IndexFunc(tables, func(t *flow.Table) bool { return len(t.Rows) > 0 }), 0)
 	all := &flow.Table{Meta: tables[first].Meta}
-	total, oneOrigin, oneFolder, rows := flow.NewSummary(), true, true, 0
+	inputs := make([]*flow.Summary, len(tables))
+	oneOrigin, oneFolder, subset, rows := true, true, false, 0
 	for i, t := range tables {
 		m := &t.Meta
-		total.Add(&m.Input)
+		inputs[i] = &m.Input
 		if len(t.Rows) == 0 { // Spark writes empty parts, whose columns say nothing
 			continue
 		}
@@ -78,6 +82,9 @@ func (j *Job) concatenate(tables []*flow.Table) (*flow.Table, error) {
 		if m.Design != flow.Exact && all.Meta.Design != flow.Exact && m.Design != all.Meta.Design {
 			return nil, fmt.Errorf("%s: it was not sampled as %s was; read them apart", sources[i].Name, sources[first].Name)
 		}
+		if max(m.InputRate, 1) != max(all.Meta.InputRate, 1) {
+			return nil, fmt.Errorf("%s: it has another --input-rate than %s; read them apart", sources[i].Name, sources[first].Name)
+		}
 		if m.Design != flow.Exact {
 			all.Meta.Design = m.Design
 		}
@@ -85,22 +92,50 @@ func (j *Job) concatenate(tables []*flow.Table) (*flow.Table, error) {
 		all.Meta.Bounds, all.Meta.Strata = all.Meta.Bounds && m.Bounds, all.Meta.Strata && m.Strata
 		oneOrigin = oneOrigin && m.Method != "" && reflect.DeepEqual(m.Input, tables[first].Meta.Input)
 		oneFolder = oneFolder && sources[i].Partition != nil
+		subset = subset || m.Subset
+		widen(&all.Meta, m)
 		rows += len(t.Rows)
 	}
 	if !oneOrigin {
 		m := &all.Meta
 		*m = flow.Meta{
 			Version: flow.Version, Design: m.Design, Key: m.Key, Unknown: m.Unknown, Bounds: m.Bounds, Strata: m.Strata,
-			InputRate: m.InputRate, Anonymized: m.Anonymized, Input: total,
+			InputRate: m.InputRate, Anonymized: m.Anonymized, Input: summaries.Sum(inputs),
 		}
 	}
 	all.Rows = make([]flow.Record, 0, rows)
 	for _, t := range tables {
 		all.Rows, t.Rows = append(all.Rows, t.Rows...), nil
 	}
+	all.Meta.Subset = subset && (oneOrigin || !addsUpWhole(all))
 	if !oneOrigin && !oneFolder {
 		j.warnf("the tables cannot be merged, so their rows were put together: a flow that is in several counts once for each")
 	}
 	all.Sort()
 	return all, nil
+}
+
+// widen makes meta's selection cover that of another part of the same table.
+func widen(meta, part *flow.Meta) {
+	if part.Filter == "" {
+		meta.Filter = ""
+	} else if meta.Filter != "" && meta.Filter != part.Filter {
+		meta.Filter = "(" + meta.Filter + ") or (" + part.Filter + ")"
+	}
+	if meta.From != nil && (part.From == nil || *part.From < *meta.From) {
+		meta.From = part.From
+	}
+	if meta.To != nil && (part.To == nil || *part.To > *meta.To) {
+		meta.To = part.To
+	}
+}
+
+// addsUpWhole reports whether t can be all of its samples. Strata are scaled to
+// the input's packets, a whole number, which a part of them misses.
+func addsUpWhole(t *flow.Table) bool {
+	var fraction float64
+	for i := range t.Rows {
+		fraction = math.Mod(fraction+math.Mod(t.Rows[i].EstPackets, 1), 1)
+	}
+	return !t.Meta.Strata || min(fraction, 1-fraction) < 1e-3
 }

@@ -2,10 +2,12 @@ package pipeline
 
 import (
 	"context"
+	"strings"
 
 	"github.com/flowsift/flowsift/flow"
 	"github.com/flowsift/flowsift/formats/table"
 	"github.com/flowsift/flowsift/internal/input"
+	"github.com/flowsift/flowsift/internal/summaries"
 )
 
 // An Inventory says what a set of inputs holds.
@@ -26,7 +28,9 @@ type StoredTable struct {
 
 // Inspect reads all the inputs and samples nothing.
 func (j *Job) Inspect(ctx context.Context) (*Inventory, error) {
-	found, traffic := &Inventory{Summary: flow.NewSummary()}, &input.Set{}
+	defer j.gatherWarnings()()
+	found, traffic := &Inventory{}, &input.Set{}
+	var parts []*flow.Summary
 	for _, source := range j.Inputs.Sources {
 		if source.Kind == input.Capture || source.Kind == input.Log {
 			traffic.Sources = append(traffic.Sources, source)
@@ -37,9 +41,10 @@ func (j *Job) Inspect(ctx context.Context) (*Inventory, error) {
 			return nil, err
 		}
 		if found.Tables = append(found.Tables, stored); stored.Meta != nil {
-			found.Summary.Add(&stored.Meta.Input)
+			parts = append(parts, &stored.Meta.Input)
 		}
 	}
+	found.Summary = summaries.Sum(parts)
 	if len(traffic.Sources) == 0 {
 		return found, nil
 	}
@@ -56,9 +61,15 @@ func (j *Job) inspectTable(ctx context.Context, source *input.Source) (StoredTab
 	if source.Kind == input.Table {
 		one := *j
 		one.Inputs = &input.Set{Sources: []*input.Source{source}}
+		one.Warn = func(message string) {
+			j.warnf("%s: %s", source.Name, strings.TrimPrefix(message, source.Name+": "))
+		}
 		t, err := one.Table(ctx)
 		if err != nil {
 			return StoredTable{}, err
+		}
+		if j.Narrows() && t.Meta.Design != flow.Exact {
+			j.warnf("%s: it is a sample, so frames, packets and bytes are of all its input; --filter, --from and --to select only its rows", source.Name)
 		}
 		return StoredTable{source.Name, "flows", len(t.Rows), &t.Meta}, nil
 	}

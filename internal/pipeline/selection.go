@@ -1,6 +1,9 @@
 package pipeline
 
-import "github.com/flowsift/flowsift/flow"
+import (
+	"github.com/flowsift/flowsift/flow"
+	"github.com/flowsift/flowsift/internal/summaries"
+)
 
 // A Selection says which traffic counts, and what a flow is.
 type Selection struct {
@@ -12,8 +15,7 @@ type Selection struct {
 	InputRate int64
 }
 
-// filtered is the reason under which traffic outside the selection is skipped.
-const filtered = "filtered"
+const filtered = summaries.Filtered
 
 // Narrows reports whether the selection can leave traffic out.
 func (s *Selection) Narrows() bool { return s.Filter != nil || s.From != nil || s.To != nil }

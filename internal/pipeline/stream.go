@@ -42,6 +42,7 @@ func (j *Job) Stream(ctx context.Context, sink Sink) (*flow.Meta, error) {
 }
 
 func (p *pass) run() error {
+	defer p.gatherWarnings()()
 	for _, source := range p.Inputs.Sources {
 		if p.ctx.Err() != nil && p.joined {
 			p.total.Complete = false
@@ -104,6 +105,7 @@ func sameMapping(a, b *flow.Anonymization) bool {
 func (p *pass) finish() {
 	p.meta.Input, p.meta.Timeline = p.total.Summary, p.total.timeline
 	p.warnStraddling(p.straddling)
+	p.warnOfCopies(p.meta.Input.Files)
 	p.warnOfTraffic(&p.meta.Input)
 }
 

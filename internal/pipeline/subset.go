@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/flowsift/flowsift/flow"
+	"github.com/flowsift/flowsift/internal/human"
 )
 
 // narrow removes a sampled table's rows that are not selected. The others keep
@@ -14,6 +15,7 @@ func (j *Job) narrow(t *flow.Table) {
 		return
 	}
 	var straddling int64
+	before := len(t.Rows)
 	t.Rows = slices.DeleteFunc(t.Rows, func(r flow.Record) bool {
 		selected := j.Selects(&r.Key, r.First, r.Last)
 		if selected && j.straddles(&r.Counts) {
@@ -21,6 +23,9 @@ func (j *Job) narrow(t *flow.Table) {
 		}
 		return !selected
 	})
+	if len(t.Rows) == 0 && before > 0 {
+		j.warnf("none of the sample's %s matched --filter, --from and --to; the input may still hold small flows that do", human.Plural(int64(before), "row"))
+	}
 	j.warnStraddling(straddling)
 	j.describe(&t.Meta)
 	t.Meta.Subset, t.Meta.Timeline = true, flow.Timeline{}
