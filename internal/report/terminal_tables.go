@@ -119,16 +119,28 @@ func boundsNote(meta *flow.Meta, single bool, subject string) []string {
 	return []string{subject + " 95% intervals."}
 }
 
+// squeeze makes room in a command's table that does not fit a screen of the given
+// width. Its first column is the rank, and its last the service.
+func squeeze(g *grid, width int) {
+	const usualWidth = 80
+	g.columns[len(g.columns)-1].spare = 2 // its port tells it too
+	if widths, _ := g.fit(width); widths[0] > 0 || width < usualWidth {
+		return
+	}
+	g.columns[0].name, g.columns[0].spare = "#", 0
+	for i := range g.columns {
+		c := &g.columns[i]
+		c.close = c.close || slices.Contains([]string{"share", marginName, "proto", "source"}, c.name)
+	}
+}
+
 // results prints a command's table, and returns notes on its columns.
 func (s *screen) results(g *grid, meta *flow.Meta, single bool) (notes []string) {
-	g.columns[len(g.columns)-1].spare = 2 // the service, which its port also tells
-	if widths, _ := g.fit(s.width); widths[0] == 0 {
-		g.columns[0].name = "#"
-	}
+	squeeze(g, s.width)
 	if i := slices.IndexFunc(g.columns, func(c column) bool { return c.name == marginName }); g.widths(false)[i] > 0 {
 		notes = boundsNote(meta, single, "Margins cover")
 	}
-	if hidden := slices.DeleteFunc(s.grid(g), func(name string) bool { return name == "service" || name == "#" }); len(hidden) > 0 {
+	if hidden := slices.DeleteFunc(s.grid(g), func(name string) bool { return name == "service" }); len(hidden) > 0 {
 		notes = append(notes, "A wider screen or --format csv also shows "+human.List(hidden)+".")
 	}
 	return notes
