@@ -162,8 +162,10 @@ func (a *app) readBaseline(ctx context.Context, job *pipeline.Job, f *triageFlag
 	}
 	quiet := *job
 	quiet.Inputs, quiet.From, quiet.To = inputs, nil, nil
-	if quiet.OnlyTables() { // the budget is the input's; a stored baseline has had its own
-		quiet.Budgeted = false
+	if quiet.OnlyTables() {
+		quiet.Budgeted = false // the budget is the input's; a stored baseline has had its own
+		// An earlier report's table is anonymized already, and no filter can test it.
+		quiet.KeepMapped = quiet.Filter == nil
 	}
 	t, err := quiet.Table(ctx)
 	job.Damage = quiet.Damage

@@ -30,6 +30,8 @@ type Job struct {
 	Workers            int // 0 for all cores
 	// Mapper, if set, anonymizes the table as soon as it is sampled.
 	Mapper *anonymize.Mapper
+	// KeepMapped lets a table that is anonymized already pass Mapper unchanged.
+	KeepMapped bool
 	// Warn is told what the user should know about the input.
 	Warn func(message string)
 

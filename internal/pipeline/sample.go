@@ -51,10 +51,14 @@ func (j *Job) Sample(ctx context.Context, out Output) (*flow.Meta, error) {
 		return write(t)
 	}
 	meta, err := j.sampleInputs(ctx, out)
-	if err == nil && j.Mapper != nil {
+	if err == nil && j.maps(meta) {
 		err = j.Mapper.Meta(meta)
 	}
 	return meta, err
+}
+
+func (j *Job) maps(meta *flow.Meta) bool {
+	return j.Mapper != nil && (!j.KeepMapped || meta.Anonymized == nil)
 }
 
 // release passes on a table's warnings, each once, and anonymizes it.
@@ -65,7 +69,7 @@ func (j *Job) release(t *flow.Table) error {
 			j.warnf("%s", w)
 		}
 	}
-	if j.Mapper == nil {
+	if !j.maps(&t.Meta) {
 		return nil
 	}
 	j.WarnOfSeed(&t.Meta)
