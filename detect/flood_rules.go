@@ -70,7 +70,7 @@ func (s *suspect) tryCrowd(rows traffic.Rows) {
 // carpets reports whether a network gets more than it always does.
 func (s *suspect) carpets() bool {
 	hosts := float64(s.Hosts(s.rows, traffic.Dst))
-	if s.flows() < 20*hosts && s.Crowd(s.rows) < 6 {
+	if float64(len(s.rows)) < hosts*max(20*s.Sight.Rate, 2) && s.Crowd(s.rows) < 6 {
 		return false // a monitor's round, or backscatter
 	}
 	// Every address gets some scans and strays, about one in ten seconds.

@@ -143,6 +143,7 @@ var ordinary = map[string]func(*scene){
 	"backup":             stream(flow.TCP, 50000, 22, side{900_000, 1500, complete, true}, side{450_000, 52, complete, true}),
 	"download under way": stream(flow.TCP, 443, 50000, flagged(flow.ACK, 900_000, 1500), flagged(flow.ACK, 450_000, 52)),
 	"aborted download":   stream(flow.TCP, 443, 50000, side{90_000, 1500, pshAck, true}, side{45_000, 52, flow.ACK | flow.RST, true}),
+	"upload under way":   stream(flow.TCP, 50000, 443, side{90_000, 1500, synAck | flow.PSH, true}, side{45_000, 52, synAck, true}),
 	"QUIC download":      stream(flow.UDP, 443, 50000, side{900_000, 1280, 0, true}, side{90_000, 70, 0, true}),
 	"WireGuard":          stream(flow.UDP, 51820, 51820, side{900_000, 1450, 0, true}, side{400_000, 124, 0, true}),
 	"video feed":         stream(flow.UDP, 40000, 5004, packets(120_000, 1356), silence),

@@ -234,7 +234,7 @@ func TestAnonymizingChangesOnlyAddresses(t *testing.T) {
 // TestSurvey measures the figures in docs/triage.md.
 func TestSurvey(t *testing.T) {
 	if *surveySeeds == 0 {
-		t.Skip("takes minutes; run with -survey 20")
+		t.Skip("takes minutes; run with -survey 40")
 	}
 	const flows = 1_000_000
 	scores := map[string]*score{}

@@ -32,7 +32,7 @@ func (f *finder) probeOf(c *traffic.Cell, ipv6 bool) probe {
 	case c.Shape == traffic.Odd:
 		return oddProbe
 	case f.reach != everything:
-	case c.Shape == traffic.Stream && c.Tiny() && c.Bare(ipv6) && c.Flags&^flow.FIN == flow.ACK && c.SrcPort >= 1024:
+	case c.Shape == traffic.Stream && !f.Sight.Thinned && c.Tiny() && c.Bare(ipv6) && c.Flags&^flow.FIN == flow.ACK && c.SrcPort >= 1024:
 		return ackProbe
 	case c.Shape == traffic.Datagram && c.Size <= 600 && !answersClient(c):
 		return udpProbe

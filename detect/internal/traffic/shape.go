@@ -64,7 +64,7 @@ func (s *Sight) shapeOf(c *Cell, ipv6 bool, counts *flow.Counts) Shape {
 	case c.Proto == flow.TCP && s.NoFlags:
 		return guessTCP(c, c.Bare(ipv6))
 	case c.Proto == flow.TCP:
-		return tcpShape(c, counts.FirstFlags&ControlFlags, c.Bare(ipv6))
+		return tcpShape(c, counts.FirstFlags&ControlFlags, ipv6)
 	case c.Proto == flow.UDP && portless:
 		return Fragment
 	case c.Proto == flow.UDP:
@@ -75,8 +75,12 @@ func (s *Sight) shapeOf(c *Cell, ipv6 bool, counts *flow.Counts) Shape {
 	return Raw
 }
 
-func tcpShape(c *Cell, first uint8, bare bool) Shape {
+func tcpShape(c *Cell, first uint8, ipv6 bool) Shape {
 	const synAck = flow.SYN | flow.ACK
+	bare, headers := c.Bare(ipv6), uint16(40)
+	if ipv6 {
+		headers = 60
+	}
 	switch flags := c.Flags; {
 	case flags == flow.SYN, flags == flow.SYN|flow.RST && c.Count > 1:
 		return SYN
@@ -100,7 +104,9 @@ func tcpShape(c *Cell, first uint8, bare bool) Shape {
 		return Knock
 	case client:
 		return Open
-	case empty && c.Flags&flow.FIN == 0:
+	// The server's side of an upload has these flags too, but its ACKs are
+	// shorter than its SYN-ACK.
+	case empty && c.Flags&flow.FIN == 0 && (c.Count <= 12 || c.Constant && c.Size > headers):
 		return SYNACK
 	}
 	return Served
