@@ -22,6 +22,14 @@ type heavySizes struct {
 	weight float64 // of a whole flow below the cutoff
 }
 
+// Where flows missed less than looseBounds of what their bounds allow, as in a
+// merged table, a flow's own bounds say little of what it missed. Its count is
+// then trusted only from looseCutoff times their width.
+const (
+	looseBounds = 1.0 / 6
+	looseCutoff = 8
+)
+
 // newHeavySizes returns nil if t has nothing to correct, or no way to.
 func newHeavySizes(t *flow.Table, by flow.Measure) *heavySizes {
 	if !t.Meta.Strata || !t.Meta.Bounds || t.Meta.Design == flow.Exact {
@@ -50,6 +58,9 @@ func newHeavySizes(t *flow.Table, by flow.Measure) *heavySizes {
 		return nil
 	}
 	s.missed = min(max(missed/max(whole, 1)/(widths/partial), 0), 1)
+	if s.missed < looseBounds {
+		s.cutoff *= looseCutoff
+	}
 	var below, wholeBelow float64
 	for _, row := range heavy {
 		if s.size(row) < s.cutoff {

@@ -172,3 +172,22 @@ func TestSYNsOfHeavyFlows(t *testing.T) {
 		t.Error(notes)
 	}
 }
+
+// A merged table's bounds are wide for all flows, though few missed anything.
+func TestSizesUnderLooseBounds(t *testing.T) {
+	table := &flow.Table{Meta: flow.Meta{Design: flow.FlowSample, Strata: true, Bounds: true}}
+	for i := range 1100 { // all have 10 packets, and 1 in 5 missed its first
+		row := flow.Record{Heavy: true, Sampled: i%11 == 0, EstFlows: 1, HeavyPackets: 10}
+		if i%5 == 0 {
+			row.HeavyPackets--
+		}
+		row.Packets, row.PacketsHigh = row.HeavyPackets, row.HeavyPackets+5
+		if row.Sampled {
+			row.Packets, row.PacketsHigh = 10, 10
+		}
+		table.Rows = append(table.Rows, row)
+	}
+	if rows := sizesOrFail(t, table, flow.Packets).Rows; len(rows) != 1 || rows[0].Size != 10 || math.Round(rows[0].Flows) != 1100 {
+		t.Errorf("%+v", rows)
+	}
+}
