@@ -3,6 +3,7 @@ package detect
 import (
 	"fmt"
 	"math"
+	"slices"
 	"sync"
 
 	"github.com/flowsift/flowsift/flow"
@@ -76,7 +77,7 @@ func Top(t *flow.Table, cfg TopConfig) (*Hitters, error) {
 	if !r.single {
 		r.sizeGroups(res.Rows, groups, chosen)
 	}
-	res.Notes = r.notes(res.Rows)
+	res.Notes = append(r.notes(res.Rows), r.luckNote(res.Rows)...)
 	return res, nil
 }
 
@@ -262,4 +263,19 @@ func (r *ranker) notes(listed []Hitter) []string {
 		}
 	}
 	return notes
+}
+
+// luckNote names the rank from which estimates rest on a few sampled flows or
+// packets. Each interval holds alone, but of thousands of small groups it is the
+// lucky ones that get listed.
+func (r *ranker) luckNote(listed []Hitter) []string {
+	meta := &r.table.Meta
+	if scaled := meta.Design == flow.PacketSample || meta.InputRate > 1 || meta.Design == flow.FlowSample && !r.single; !scaled {
+		return nil
+	}
+	i := slices.IndexFunc(listed, func(h Hitter) bool { return h.Size.Low < h.Size.Value/2 })
+	if i < 0 {
+		return nil
+	}
+	return []string{fmt.Sprintf("From rank %d on, rows that rest on little of the sample may be listed by luck, and be smaller than their intervals say.", i+1)}
 }
