@@ -121,6 +121,20 @@ func TestTablesThatShowLess(t *testing.T) {
 	}
 }
 
+func TestSampleOfASampledLog(t *testing.T) {
+	s := newScene(false)
+	all(crowd(1000, flow.TCP, func(_ *scene, t *talk) { t.out = syn }), (*scene).background)(s)
+	table := s.table(40, s.forth, s.back)
+	table.Meta.InputRate = 10
+	for i := range table.Rows {
+		r := &table.Rows[i]
+		r.EstFlows, r.EstPackets, r.EstBytes = math.NaN(), 10*r.EstPackets, 10*r.EstBytes
+	}
+	if got, titles := alarming(find(t, table).Findings); !slices.Equal(got, kinds{detect.SYNFlood}) {
+		t.Errorf("got %q", titles)
+	}
+}
+
 func TestNoteSaysWhatCouldEscape(t *testing.T) {
 	s := newScene(false)
 	liveServer(s)

@@ -124,7 +124,7 @@ func (x *Index) fillCells() {
 		}
 		cell.Shape = x.Sight.shapeOf(&cell, first.IPv6, &counts)
 		for _, i := range rest[:n] {
-			cell.Flows, cell.Packets = weigh(&rows[i])
+			cell.Flows, cell.Packets = weigh(&x.Table.Meta, &rows[i])
 			cell.Tick = x.Clock.place(&rows[i])
 			x.Cells[i] = cell
 		}
@@ -137,14 +137,19 @@ func (x *Index) fillCells() {
 // reading that raises no alarm.
 const ThinnedWeight = 4
 
-func weigh(r *flow.Record) (flows, packets float32) {
+func weigh(meta *flow.Meta, r *flow.Record) (flows, packets float32) {
 	counted := float64(max(r.Packets, 1))
 	f, p := r.EstFlows, r.EstPackets
 	if !(p > 0) {
 		p = counted
 	}
 	if !(f > 0) {
-		f = min(max(p/counted, 1), ThinnedWeight)
+		thinning, sampled := max(p/counted, 1), 1.0
+		// A sample of an exporter's flows scales up in full to the flows it exported.
+		if rate := float64(meta.InputRate); rate > 1 && meta.Design == flow.FlowSample {
+			thinning, sampled = rate, max(thinning/rate, 1)
+		}
+		f = sampled * min(thinning, ThinnedWeight)
 	}
 	const most = 1e18 // keeps a damaged table's sums finite
 	return float32(min(f, most)), float32(min(p, most))
