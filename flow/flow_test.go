@@ -33,7 +33,7 @@ func TestSortEqualsAStableComparisonSort(t *testing.T) {
 				table.Rows = append(table.Rows, Record{Key: randomKey(r), Epoch: epochs[r.IntN(len(epochs))], Counts: Counts{Packets: int64(i)}})
 			}
 			want := slices.Clone(table.Rows)
-			slices.SortStableFunc(want, func(a, b Record) int { return cmp.Or(cmp.Compare(a.Epoch, b.Epoch), a.Key.Compare(&b.Key)) })
+			slices.SortStableFunc(want, func(a, b Record) int { return cmp.Or(cmp.Compare(a.Epoch, b.Epoch), a.Compare(&b.Key)) })
 			if table.Sort(); !slices.Equal(table.Rows, want) {
 				t.Errorf("%d rows in %d epochs are out of order", n, len(epochs))
 			}

@@ -13,7 +13,7 @@ func (t *Table) Sort() {
 	for i := 1; i < len(rows) && (sorted || oneEpoch); i++ {
 		a, b := &rows[i-1], &rows[i]
 		oneEpoch = oneEpoch && a.Epoch == b.Epoch
-		sorted = sorted && (a.Epoch < b.Epoch || a.Epoch == b.Epoch && a.Key.Compare(&b.Key) <= 0)
+		sorted = sorted && (a.Epoch < b.Epoch || a.Epoch == b.Epoch && a.Compare(&b.Key) <= 0)
 	}
 	if sorted {
 		return
@@ -95,10 +95,12 @@ const share = 1 << 14
 
 // sortRuns sorts each run of entries with equal words, from the given level on.
 func sortRuns(rows []Record, entries, spare []sortEntry, level int) {
-	for start, end := 0, 0; start < len(entries); start = end {
-		if end = runEnd(entries, start); end-start > 1 {
+	for start := 0; start < len(entries); {
+		end := runEnd(entries, start)
+		if end-start > 1 {
 			sortFromWord(rows, entries[start:end], spare[start:end], level)
 		}
+		start = end
 	}
 }
 

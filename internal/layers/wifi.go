@@ -17,15 +17,11 @@ func radiotap(w *Walker) step {
 		hasTimer, hasFlags, hasMore = 1 << 0, 1 << 1, 0x80
 		withFCS, padded, failedFCS  = 0x10, 0x20, 0x40
 	)
-	b := w.rest()
-	if len(b) < 8 || len(b) < le16(b[2:]) {
-		return truncated
+	b, stop := w.radioHeader()
+	if b == nil {
+		return stop
 	}
-	n := le16(b[2:])
-	if n < 8 {
-		return badLink
-	}
-	w.add(Pseudo, n)
+	n := len(b)
 	field := 8
 	for field+4 <= n && b[field-1]&hasMore != 0 {
 		field += 4
@@ -71,18 +67,29 @@ func prism(w *Walker) step {
 	return wifi
 }
 
-// ppi reads a Per-Packet Information header, which names the link type after it.
-func ppi(w *Walker) step {
-	const fieldCommon, withFCS, failedFCS = 2, 0x01, 0x04
+// radioHeader takes a header that has its length in bytes 2 and 3, as those of
+// radiotap and PPI do. If it cannot, it returns nil and the reason.
+func (w *Walker) radioHeader() ([]byte, step) {
 	b := w.rest()
 	if len(b) < 8 || len(b) < le16(b[2:]) {
-		return truncated
+		return nil, truncated
 	}
 	n := le16(b[2:])
 	if n < 8 {
-		return badLink
+		return nil, badLink
 	}
 	w.add(Pseudo, n)
+	return b[:n], nil
+}
+
+// ppi reads a Per-Packet Information header, which names the link type after it.
+func ppi(w *Walker) step {
+	const fieldCommon, withFCS, failedFCS = 2, 0x01, 0x04
+	b, stop := w.radioHeader()
+	if b == nil {
+		return stop
+	}
+	n := len(b)
 	next := w.link(uint16(le16(b[4:])))
 	for field := 8; field+14 <= n; {
 		if le16(b[field:]) == fieldCommon {
