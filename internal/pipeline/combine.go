@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"reflect"
 	"slices"
@@ -24,9 +25,28 @@ func (j *Job) combine(ctx context.Context) (*flow.Table, error) {
 	case len(tables) == 1:
 		return tables[0], nil
 	case !slices.ContainsFunc(tables, func(t *flow.Table) bool { return t.Meta.Method == "" || t.Meta.Subset }):
+		equateExact(tables)
 		return j.merge(tables)
 	}
 	return j.concatenate(tables)
+}
+
+// equateExact lets tables that all hold every flow add up, whichever methods and
+// budgets they were made with.
+func equateExact(tables []*flow.Table) {
+	first, differ := &tables[0].Meta, false
+	for _, t := range tables {
+		m := &t.Meta
+		if m.Design != flow.Exact {
+			return
+		}
+		differ = differ || m.Method != first.Method || m.Size != first.Size || !maps.Equal(m.Params, first.Params) || !reflect.DeepEqual(m.Seed, first.Seed)
+	}
+	for _, t := range tables {
+		if m := &t.Meta; differ {
+			m.Method, m.Params, m.Size, m.Strata, m.Bounds = "exact", nil, 0, false, false
+		}
+	}
 }
 
 // Merge returns the one sample of the traffic that the inputs are samples of.
