@@ -77,6 +77,9 @@ func all(builds ...func(*scene)) func(*scene) {
 	}
 }
 
+// onBusyLink adds traffic that goes on before and after, also in a view that is alone.
+func onBusyLink(build func(*scene)) func(*scene) { return all(build, (*scene).background) }
+
 func liveServer(s *scene) {
 	for range 4000 {
 		if s.percent(3) {
@@ -131,6 +134,26 @@ var attacks = []struct {
 		s.add(talk{flow.TCP, lan, victim, 4000, 80, 100, 60, flagged(flow.SYN, 50_000, 40), flagged(rstAck, 50_000, 40)})
 	}},
 	{"SYNs from 30 bots on random ports", kinds{detect.SYNFlood}, crowd(6000, flow.TCP, func(s *scene, t *talk) { t.src, t.dstPort, t.out = member(s.IntN(30)), s.port(), syn })},
+	{"a thousand forged SYNs throughout", kinds{detect.SYNFlood}, crowd(1000, flow.TCP, func(s *scene, t *talk) { t.at, t.out = s.always(), syn })},
+	{"SYNs with retries on an idle host", kinds{detect.SYNFlood}, onBusyLink(crowd(900, flow.TCP, func(s *scene, t *talk) { t.out = flagged(flow.SYN, s.between(1, 3), 60) }))},
+	{"slow SYNs without options from one source", kinds{detect.SYNFlood}, crowd(3000, flow.TCP, func(s *scene, t *talk) {
+		t.src, t.at, t.out = attacker, s.always(), flagged(flow.SYN, 1, 40)
+	})},
+	{"slow SYNs of one flow", kinds{detect.SYNFlood}, torrent(1, flow.TCP, 80, flagged(flow.SYN, 5500, 40))},
+	{"four kinds of flags", kinds{detect.TCPFlood}, crowd(4000, flow.TCP, func(s *scene, t *talk) {
+		t.out = flagged([]uint8{flow.SYN, flow.ACK, flow.RST, flow.FIN | flow.ACK}[s.IntN(4)], 1, 40)
+	})},
+	{"ACKs with data from 300 bots", kinds{detect.TCPFlood}, crowd(4000, flow.TCP, func(s *scene, t *talk) {
+		t.src, t.out = member(s.IntN(300)), flagged(pshAck, 1, s.between(100, 1400))
+	})},
+	{"a thousand forged datagrams throughout", kinds{detect.UDPFlood}, crowd(1000, flow.UDP, func(s *scene, t *talk) { t.at, t.out = s.always(), packets(1, 540) })},
+	{"forged queries on an idle host", kinds{detect.UDPFlood}, onBusyLink(crowd(900, flow.UDP, func(s *scene, t *talk) { t.dstPort, t.out = 53, packets(1, s.between(60, 90)) }))},
+	{"UDP of short flows on random ports", kinds{detect.UDPFlood}, crowd(3000, flow.UDP, func(s *scene, t *talk) {
+		t.src, t.dstPort, t.out = member(s.IntN(700)), s.port(), side{s.between(1, 8), s.between(400, 1200), 0, true}
+	})},
+	{"SSDP reflection from random ports too", kinds{detect.Reflection}, crowd(3000, flow.UDP, func(s *scene, t *talk) {
+		t.srcPort, t.out = []int{1900, s.port(), s.port()}[s.IntN(3)], side{4, s.between(280, 380), 0, true}
+	})},
 	{"forged ACKs", kinds{detect.TCPFlood}, crowd(3000, flow.TCP, func(_ *scene, t *talk) { t.out, t.in = flagged(flow.ACK, 1, 40), flagged(flow.RST, 1, 40) })},
 	{"forged ACKs on a live server", kinds{detect.TCPFlood}, all(liveServer, crowd(3000, flow.TCP, func(_ *scene, t *talk) { t.out = flagged(pshAck, 1, 552) }))},
 	{"forged resets", kinds{detect.TCPFlood}, crowd(3000, flow.TCP, func(_ *scene, t *talk) { t.out = flagged(flow.RST, 1, 40) })},

@@ -57,7 +57,13 @@ func (f *finder) connectionFlood(rows traffic.Rows, least float64) *event {
 	focused, alike := elsewhere.Flows <= e.sum.Flows/4, f.alike(e.rows)
 	switch {
 	case loginPort(c.DstPort) && e.flows() >= f.logins/3 && e.rate() >= f.floodRate/10 && e.sum.Bytes <= 10_000*e.sum.Flows && f.Share(e.rows, is(traffic.Open)) >= 0.5:
-		if e.flows() < f.logins {
+		// A gateway's steady logins are a small part of what it does, and of all sizes.
+		other := f.Sum(f.From(traffic.One(c.Src)), func(o *traffic.Cell) bool { return o.Shape == traffic.Open && o.DstPort != c.DstPort })
+		incidental := !e.sudden && other.Flows > 2*e.sum.Flows
+		if incidental && !alike {
+			return nil
+		}
+		if e.flows() < f.logins || incidental {
 			e.severity = Low
 		}
 		e.say("so many short sessions with a login service suggest that passwords are being guessed")
@@ -77,6 +83,8 @@ func (f *finder) connectionFlood(rows traffic.Rows, least float64) *event {
 		if clients < 20 && (4*len(e.rows) < len(f.Cells) || e.rate() < 25*f.floodRate) {
 			e.severity = Low
 		}
+	case focused && e.rate() >= f.fastRate:
+		e.severity = Low
 	default:
 		return nil
 	}

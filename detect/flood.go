@@ -17,6 +17,9 @@ type vector struct {
 	crowd, torrent func(*suspect) bool
 }
 
+// lone reports whether the vector takes only flows of one packet.
+func (v *vector) lone() bool { return v.shapes.Has(traffic.SYN) && v.kind == TCPFlood }
+
 // Fragments come last, so that the floods they belong to have taken theirs.
 var floodVectors = []vector{
 	{SYNFlood, traffic.Of(traffic.SYN), (*suspect).synCrowd, (*suspect).uselessTorrent},
@@ -29,6 +32,9 @@ var floodVectors = []vector{
 	{IPFlood, traffic.Of(traffic.Raw), (*suspect).rawCrowd, nil},
 }
 
+// mixedVector comes before the others, which would each take a part of its flood.
+var mixedVector = vector{TCPFlood, traffic.Of(traffic.SYN, traffic.Odd, traffic.Reset, traffic.SYNACK, traffic.Stream), (*suspect).mixedCrowd, nil}
+
 // A target is a host or a network under examination.
 type target struct {
 	*finder
@@ -36,6 +42,7 @@ type target struct {
 	wide  bool
 	// The shapes of which there is enough for a flood, and for a reflection.
 	flooding, reflecting traffic.Shapes
+	mixed                bool // there is enough for mixedVector
 }
 
 // findFloods looks at subnets before hosts, so that a flood spread over a
@@ -98,7 +105,8 @@ func (f *finder) isGroup(h traffic.Host) bool {
 // survey notes which vectors and mirrors the target gets enough of.
 func (t *target) survey() {
 	var flows, packets [traffic.Raw + 1]float32
-	var amplifiable float32 // packets
+	var amplifiable float32                    // packets
+	var lone [traffic.ControlFlags + 1]float32 // flows of one segment, by flags
 	for _, i := range t.To(t.block) {
 		if c := &t.Cells[i]; !c.Claimed {
 			flows[c.Shape] += c.Flows
@@ -106,8 +114,17 @@ func (t *target) survey() {
 			if c.Shape == traffic.Datagram && c.SrcPort != 443 {
 				amplifiable += c.Packets
 			}
+			if c.Count == 1 && mixedVector.shapes.Has(c.Shape) {
+				lone[c.Flags] += c.Flows
+			}
 		}
 	}
+	slices.Sort(lone[:])
+	var rarer float32 // than the two commonest
+	for _, flows := range lone[:len(lone)-2] {
+		rarer += flows
+	}
+	t.mixed = float64(rarer) >= t.floodFlows/4 && t.reach == everything && !t.Sight.Thinned
 	sum := func(values *[traffic.Raw + 1]float32, shapes traffic.Shapes) (sum float64) {
 		for shape, v := range values {
 			if shapes.Has(traffic.Shape(shape)) {
@@ -137,6 +154,9 @@ func (t target) findVectors() {
 	if t.reach != everything {
 		vectors = vectors[:2]
 	}
+	if t.mixed {
+		t.findVector(&mixedVector)
+	}
 	for i := range vectors {
 		if t.flooding&vectors[i].shapes != 0 {
 			t.findVector(&vectors[i])
@@ -154,6 +174,9 @@ func (t target) candidates(shapes traffic.Shapes) traffic.Rows {
 // findVector tries each busy port alone, and then all the other ports together.
 func (t target) findVector(v *vector) {
 	rows := t.candidates(v.shapes)
+	if v.lone() {
+		rows = t.Keep(rows, single)
+	}
 	ports := t.Tally(rows, traffic.DstPort)
 	var busy []uint16
 	for _, b := range ports.Top {
@@ -189,7 +212,7 @@ const longFlow = 20
 // try judges rows, which go to the given ports. It overwrites them.
 func (t target) try(v *vector, rows traffic.Rows, port int, onPort func(uint16) bool) {
 	s := suspect{target: t, vector: v, port: port, onPort: onPort}
-	if t.Sight.Whole && t.reach == everything && v.kind != SYNFlood {
+	if t.Sight.Whole && t.reach == everything && v.kind != SYNFlood && !v.lone() {
 		answered := t.Select(rows, t.conversing)
 		if len(answered) > 0 {
 			rows = t.Keep(rows, func(c *traffic.Cell) bool { return !t.conversing(c) })

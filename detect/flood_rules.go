@@ -42,7 +42,7 @@ func (s *suspect) fast() bool {
 // forged reports whether the sources look made up: nearly each one sends a
 // single packet and is never seen again. Real clients retry.
 func (s *suspect) forged() bool {
-	return !s.Sight.Thinned && s.Share(s.rows, single) >= 0.9 && 10*s.Hosts(s.rows, traffic.Src) >= 9*len(s.rows)
+	return s.unretried() && 10*s.Hosts(s.rows, traffic.Src) >= 9*len(s.rows)
 }
 
 // overwhelming reports whether the flows are fast, or brisk and all there is.
@@ -50,9 +50,32 @@ func (s *suspect) overwhelming() bool {
 	return s.fast() || s.large() && (s.brisk() || !s.Clock.Known) && s.alone()
 }
 
+// steadyForgery reports whether forged sources are nearly all that the target
+// gets, for so long that real ones would have been seen again. It stands in for
+// suddenness when a flood lasts as long as the recording.
+func (s *suspect) steadyForgery() bool {
+	const long = 30 // seconds
+	if s.wide || !s.Clock.Known || s.window.Seconds < long || s.flows() < 2*s.floodFlows || !s.forged() {
+		return false
+	}
+	return s.sum.Flows >= 0.9*s.Sum(s.To(s.block), func(c *traffic.Cell) bool { return !c.Claimed }).Flows
+}
+
+// unheralded reports whether the flows are many, and came where there had been
+// next to none.
+func (s *suspect) unheralded() bool {
+	return s.sudden && s.flows() >= 2*s.floodFlows && s.window.Background*5*s.burstFactor <= s.rate()
+}
+
+// unretried reports whether nearly every flow is one packet.
+func (s *suspect) unretried() bool { return !s.Sight.Thinned && s.Share(s.rows, single) >= 0.9 }
+
 // tryCrowd judges rows as a flood of many flows.
 func (s *suspect) tryCrowd(rows traffic.Rows) {
-	if s.event = s.isolate(rows, s.floodFlows); s.event == nil || s.rate() < s.floodRate {
+	if s.event = s.isolate(rows, s.floodFlows); s.event == nil {
+		return
+	}
+	if s.rate() < s.floodRate && (s.rate() < s.floodRate/4 || !s.unheralded()) {
 		return
 	}
 	if s.wide && !s.carpets() {
@@ -125,69 +148,6 @@ func (s *suspect) standsOut(answer func(*traffic.Cell) bool) bool {
 	return true
 }
 
-func (s *suspect) synCrowd() bool {
-	if !s.standsOut(nil) {
-		return false
-	}
-	crowd := s.Hosts(s.rows, traffic.Src) >= min(20, len(s.rows)/2)
-	// Clients retry a service that is down, and peers one that has left.
-	switch {
-	case s.large() && s.brisk(), s.fast(), s.forged() && (s.sudden || s.large()), s.Sight.Thinned && crowd && s.pps() >= s.floodPPS/10:
-	case crowd && (s.sudden || s.large()), s.brisk():
-		s.severity = Low
-	default:
-		return false
-	}
-	return true
-}
-
-// tcpCrowd judges ACKs, resets and SYN-ACKs outside any connection. A short
-// capture is full of those, from connections that began before it.
-func (s *suspect) tcpCrowd() bool {
-	stream := s.vector.shapes.Has(traffic.Stream)
-	if !stream && s.repliesToScan(s.event) {
-		return false
-	}
-	answer := is(traffic.Stream)
-	if !stream {
-		answer = is(traffic.SYN, traffic.Odd, traffic.Stream)
-	}
-	if !s.standsOut(answer) {
-		return false
-	}
-	if !s.unanswered && s.keptAlive() {
-		return false
-	}
-	flags := s.Tally(s.rows, traffic.Flags)
-	_, uniform := s.Uniform(s.rows)
-	crafted := flags.Share(1) >= 0.9 && (uniform >= 0.9 || s.forged())
-	if stream && s.Sight.Thinned { // nearly every sampled packet is an ACK
-		return s.sudden && (s.unanswered && crafted || s.large() && (s.unanswered || crafted))
-	}
-	switch {
-	case s.unanswered && s.sudden && (crafted || s.large()), s.sudden && crafted && (s.forged() || s.large() && s.brisk()):
-	case s.large() && (s.unanswered && s.brisk() || s.overwhelming() && (crafted || s.forged()) || s.brisk() && crafted && s.forged()):
-	case s.unanswered && s.sudden:
-		s.severity = Low
-	default:
-		return false
-	}
-	s.sayUnanswered()
-	return true
-}
-
-// keptAlive reports whether many flows are a packet now and then for a long time.
-func (s *suspect) keptAlive() bool {
-	const pause = 5 * flow.Time(1e6)
-	n := 0
-	for _, i := range s.rows {
-		if r := &s.Table.Rows[i]; traffic.Life(r) >= pause*flow.Time(max(r.Packets, 1)) {
-			n++
-		}
-	}
-	return 4*n >= len(s.rows)
-}
-
 func (s *suspect) sayUnanswered() {
 	if s.unanswered {
 		s.say("they are not part of any conversation that the target keeps up")
@@ -219,7 +179,9 @@ func (s *suspect) udpCrowd() bool {
 	}
 	size, uniform := s.Uniform(s.rows)
 	port, ports := uint16(max(s.port, 0)), s.Tally(s.rows, traffic.DstPort)
-	scattered := s.port < 0 && tiny && 2*ports.Distinct >= min(len(s.rows), 1<<15)
+	// A moment of many calls is short flows to many ports too, but of small packets.
+	short := tiny || (s.sudden || s.sum.PacketSize() >= 512 && s.alone()) && s.Share(s.rows, func(c *traffic.Cell) bool { return c.Count < longFlow }) >= 0.95
+	scattered := s.port < 0 && short && 2*ports.Distinct >= min(len(s.rows), 1<<15)
 	if from := s.Tally(s.rows, traffic.SrcPort); scattered && from.Share(4) >= 0.5 && !s.unanswered && s.Hosts(s.rows, traffic.Src) > 16 {
 		scattered = false // what a NAT gateway gets from one kind of server
 	}
@@ -231,18 +193,30 @@ func (s *suspect) udpCrowd() bool {
 		crafted, unanswered = false, false
 	}
 	refused := s.refused()
-	fast := tiny && s.overwhelming() || !tiny && uniform >= 0.9 && s.port >= 0 && s.torrential()
+	fast := (tiny || scattered) && s.overwhelming() || !tiny && uniform >= 0.9 && s.port >= 0 && s.torrential()
 	switch signs := countTrue(unanswered || refused, crafted, fast); {
 	case s.sudden && (signs >= 2 || signs == 1 && (s.large() && s.brisk() || s.forged())):
 	case !s.sudden && (s.large() || s.alone() && s.torrential()) && (signs >= 2 && (s.brisk() || fast) || signs == 3):
+	case s.unheralded() && !oneWayPort(port) && (crafted && s.Hosts(s.rows, traffic.Src) >= 20 || s.port >= 0 && s.forged()) && !s.swarm():
 	case s.sudden && s.large() && s.brisk() && s.forged():
+	case crafted && (unanswered || scattered || s.port >= 0 && idlePort(port) || s.sum.PacketSize() >= 512 && !tunnelPort(port)) && s.steadyForgery():
 	case s.sudden && signs == 1, s.fast() && s.forged() && s.alone():
 		s.severity = Low
 	default:
 		return false
 	}
+	// A network's servers may all take some UDP, beside much else.
+	if s.wide && !s.sudden && s.sum.Flows < s.suspectShare*s.Sum(s.To(s.hit(s.event)), nil).Flows {
+		s.severity = Low
+	}
 	s.sayUnanswered()
 	return true
+}
+
+// swarm reports whether the ports are those of a peer-to-peer network, whose
+// members all call on one that has just joined.
+func (s *suspect) swarm() bool {
+	return s.Share(s.rows, func(c *traffic.Cell) bool { return peerPort(c.SrcPort) || peerPort(c.DstPort) }) >= 0.02
 }
 
 // querySurge judges a flood that its target answers, as a name server does.
@@ -265,6 +239,7 @@ func (s *suspect) icmpCrowd() bool {
 	odd := s.sum.PacketSize() >= 512 && !shapes.Has(traffic.ICMPError) || !shapes.Has(traffic.Ping) && s.hears(s.block)
 	switch {
 	case s.sudden && (shapes.Has(traffic.Ping) || odd || s.large() && s.brisk()), s.large() && (s.overwhelming() || s.brisk() && (odd || s.forged())):
+	case shapes.Has(traffic.Ping) && s.steadyForgery():
 	case s.sudden:
 		s.severity = Low
 	default:

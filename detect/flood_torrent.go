@@ -25,7 +25,11 @@ func (s *suspect) tryTorrent(all traffic.Rows) {
 			s.sum.Bytes += float64(s.Table.Rows[i].Bytes)
 		}
 	}
-	if s.kind, s.severity = s.vector.kind, Medium; s.sum.Packets < s.floodPackets/5 || s.pps() < s.floodPPS/10 || !s.vector.torrent(s) {
+	slow := s.pps() < s.floodPPS/10
+	if s.sum.Packets < s.floodPackets/5 || slow && (s.sum.Packets < s.floodPackets || s.pps() < s.floodPPS/50) {
+		return
+	}
+	if s.kind, s.severity = s.vector.kind, Medium; slow && s.kind == UDPFlood || !s.vector.torrent(s) {
 		return
 	}
 	s.acceptFlood(s.event, s.onPort)
@@ -101,12 +105,20 @@ func (s *suspect) icmpTorrent() bool {
 	if shapes := s.shapesOf(s.rows); !shapes.Has(traffic.Ping) && s.provoked(shapes) {
 		return false
 	}
+	// A test of a link's loss is slow, or a small part of the traffic and soon over.
+	if s.pps() < s.floodPPS/10 || s.sum.Packets < s.floodPackets && 20*s.sum.Packets < s.estimator.Total(flow.Packets) {
+		s.severity = Low
+	}
 	// Monitors ping a host about once a second each.
 	return s.pps()/s.sum.Flows >= 5 || s.torrential() && s.sudden
 }
 
 func (s *suspect) ackTorrent() bool {
 	if !s.torrential() {
+		return false
+	}
+	// Full segments from a host or two are a transfer whose way back is not seen.
+	if s.sum.PacketSize() >= 1000 && len(s.rows) < 8 && s.Hosts(s.rows, traffic.Src) < 3 {
 		return false
 	}
 	s.listen()
@@ -119,12 +131,24 @@ func (s *suspect) ackTorrent() bool {
 		!s.answered && crafted && s.Hosts(s.rows, traffic.Src) >= 10 && s.pps() >= 10*s.floodPPS && !s.Sight.Thinned
 }
 
+// tunnelFragments reports whether c is the later fragments of a tunnel's datagrams.
+func (f *finder) tunnelFragments(c *traffic.Cell) bool {
+	if c.Shape != traffic.Fragment {
+		return false
+	}
+	const most = 45 // fragments of a 64 KiB datagram on Ethernet
+	heads := f.Sum(f.Between(c.Src, traffic.One(c.Dst)), func(o *traffic.Cell) bool {
+		return o.Shape == traffic.Datagram && !o.Claimed && (tunnelPort(o.DstPort) || tunnelPort(o.SrcPort))
+	})
+	return heads.Packets*most >= float64(c.Packets)
+}
+
 // udpTorrent tells a flood from video, voice, tunnels and downloads.
 func (s *suspect) udpTorrent() bool {
 	if s.sum.Packets < s.floodPackets {
 		return false
 	}
-	if s.listen(); s.answered {
+	if s.listen(); s.answered || s.Share(s.rows, s.tunnelFragments) >= 0.5 {
 		return false
 	}
 	size, uniform := s.Uniform(s.rows)
@@ -143,7 +167,9 @@ func (s *suspect) udpTorrent() bool {
 		size -= 20
 	}
 	media := voice || size == transportStream || size == transportStream+12
-	alone := sources >= 3 && s.alone()
+	// One stream is often captured by itself, so its ports must be nobody's.
+	known := s.Share(s.rows, func(c *traffic.Cell) bool { return streamPort(c.DstPort) || streamPort(c.SrcPort) }) >= 0.5
+	alone := (sources >= 3 || !known && s.sum.Packets >= 0.9*s.estimator.Total(flow.Packets)) && s.alone()
 	content := countTrue(
 		!tunnel && s.Share(s.rows, func(c *traffic.Cell) bool { return idlePort(c.DstPort) }) >= 0.5,
 		!tunnel && each >= s.floodPPS && s.sum.PacketSize() <= 200,

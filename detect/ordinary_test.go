@@ -140,14 +140,34 @@ var ordinary = map[string]func(*scene){
 	"background radiation": times(7000, func(s *scene, _ int) {
 		s.add(talk{flow.TCP, s.stranger(), lan&^0xfff + uint32(s.IntN(4096)), s.port(), []int{23, 445, 22, s.port()}[s.IntN(4)], s.always(), 0, syn, silence})
 	}),
-	"backup":             stream(flow.TCP, 50000, 22, side{900_000, 1500, complete, true}, side{450_000, 52, complete, true}),
-	"download under way": stream(flow.TCP, 443, 50000, flagged(flow.ACK, 900_000, 1500), flagged(flow.ACK, 450_000, 52)),
-	"aborted download":   stream(flow.TCP, 443, 50000, side{90_000, 1500, pshAck, true}, side{45_000, 52, flow.ACK | flow.RST, true}),
-	"upload under way":   stream(flow.TCP, 50000, 443, side{90_000, 1500, synAck | flow.PSH, true}, side{45_000, 52, synAck, true}),
-	"QUIC download":      stream(flow.UDP, 443, 50000, side{900_000, 1280, 0, true}, side{90_000, 70, 0, true}),
-	"WireGuard":          stream(flow.UDP, 51820, 51820, side{900_000, 1450, 0, true}, side{400_000, 124, 0, true}),
-	"video feed":         stream(flow.UDP, 40000, 5004, packets(120_000, 1356), silence),
-	"flow export":        stream(flow.UDP, 40000, 2055, packets(120_000, 1492), silence),
+	"busy clients on a lossy network": times(20_000, func(s *scene, _ int) {
+		client, server, port := member(s.IntN(3)), lan+uint32(s.IntN(150)), []int{443, s.port()}[s.IntN(2)]
+		if s.percent(60) {
+			s.add(talk{flow.TCP, client, server, s.port(), port, s.always(), 0, syn, silence})
+		} else {
+			s.connect(client, server, port, s.always())
+		}
+	}),
+	"gateway that also pings and logs in": times(6000, func(s *scene, i int) {
+		switch server := lan + uint32(i%200); {
+		case i < 200:
+			s.add(talk{flow.ICMP, attacker, server, 0, echoRequest, s.always(), 0, packets(1, 84), silence})
+		case i < 400:
+			s.connect(attacker, victim, 22, s.always())
+		default:
+			s.connect([]uint32{attacker, member(i % 7)}[s.IntN(2)], server, 443, s.always())
+		}
+	}),
+	"IPsec in fragments":             all(stream(flow.UDP, 4500, 4500, packets(400_000, 1500), side{200_000, 150, 0, true}), stream(flow.UDP, 0, 0, packets(400_000, 92), silence)),
+	"upload routed another way back": stream(flow.TCP, 50000, 873, flagged(flow.ACK, 900_000, 1500), silence),
+	"backup":                         stream(flow.TCP, 50000, 22, side{900_000, 1500, complete, true}, side{450_000, 52, complete, true}),
+	"download under way":             stream(flow.TCP, 443, 50000, flagged(flow.ACK, 900_000, 1500), flagged(flow.ACK, 450_000, 52)),
+	"aborted download":               stream(flow.TCP, 443, 50000, side{90_000, 1500, pshAck, true}, side{45_000, 52, flow.ACK | flow.RST, true}),
+	"upload under way":               stream(flow.TCP, 50000, 443, side{90_000, 1500, synAck | flow.PSH, true}, side{45_000, 52, synAck, true}),
+	"QUIC download":                  stream(flow.UDP, 443, 50000, side{900_000, 1280, 0, true}, side{90_000, 70, 0, true}),
+	"WireGuard":                      stream(flow.UDP, 51820, 51820, side{900_000, 1450, 0, true}, side{400_000, 124, 0, true}),
+	"video feed":                     stream(flow.UDP, 40000, 5004, packets(120_000, 1356), silence),
+	"flow export":                    stream(flow.UDP, 40000, 2055, packets(120_000, 1492), silence),
 }
 
 func TestAnsweredRoundOfPingsIsNoSweep(t *testing.T) {

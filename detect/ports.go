@@ -64,14 +64,19 @@ func oneWayPort(port uint16) bool {
 	return false
 }
 
-// tunnelPort reports whether UDP on a port carries whole connections, and so
-// can be a torrent of packets of any size.
+// tunnelPort reports whether UDP on a port carries whole connections or files,
+// and so can be a torrent of packets of any size.
 func tunnelPort(port uint16) bool {
 	switch port {
-	case 443, 1194, 1701, 2408, 3389, 3478, 4500, 8801, 19302, 19305, 41641, 51820:
+	case 443, 1194, 1701, 2049, 2408, 3389, 3478, 4500, 8801, 19302, 19305, 41641, 51820:
 		return true
 	}
 	return oneWayPort(port)
+}
+
+// streamPort reports whether a port is the default of iperf or of a video stream.
+func streamPort(port uint16) bool {
+	return port == 1234 || port >= 5000 && port <= 5005 || port == 5201
 }
 
 // idlePort reports whether no ordinary service takes UDP in bulk on a port.

@@ -1,6 +1,8 @@
 package detect
 
 import (
+	"math"
+
 	"github.com/flowsift/flowsift/detect/internal/traffic"
 	"github.com/flowsift/flowsift/internal/human"
 )
@@ -62,17 +64,21 @@ func (t target) reflectionFrom(port uint16, answers traffic.Rows, m mirror) *eve
 	if e.window.Bursts == 0 && e.sum.Packets >= longFlow*e.sum.Flows {
 		e = t.whole(e.rows)
 	}
+	// Where there is nothing else, what seems to be background is its head and tail.
+	if m == udpMirror && reflectorOn(port) == rareReflector && !t.wide && 10*len(rows) >= 9*len(t.Cells) {
+		e = t.whole(rows)
+	}
 	e.kind, e.severity = Reflection, Medium
 	s := suspect{target: t, event: e, port: -1}
 	big = m == udpMirror && amplified(port, (e.sum.Bytes-e.stray.Bytes)/max(e.sum.Packets-e.stray.Packets, 1))
 	// One amplifier is enough, if it is of a kind that never sends so much.
-	loud := big && e.pps() >= t.floodPPS/10
+	loud := big && (e.pps() >= t.floodPPS/10 || e.pps() >= t.floodPPS/50 && e.sum.Packets >= t.floodPackets/5 && s.alone())
 	if float64(t.Hosts(e.rows, traffic.Src)) < t.reflectors || t.Crowd(e.rows) < t.reflectors/2 {
 		if sure := loud && notoriousPort(port) && (e.sudden || t.hears(t.block) || s.alone()); !sure {
 			return nil
 		}
 	}
-	if e.rate() < t.floodRate/2 && !loud || !s.unasked(port, m) {
+	if e.rate() < t.floodRate/2 && !loud && (!e.sudden || e.rate() < t.floodRate/8 || !big && !s.unheralded()) || !s.unasked(port, m) {
 		return nil
 	}
 	if m == tcpMirror && !s.isTCPReflection() || m == udpMirror && !s.isUDPReflection(port, big) {
@@ -87,13 +93,16 @@ func (t target) reflectionFrom(port uint16, answers traffic.Rows, m mirror) *eve
 	return e
 }
 
-// asked returns the questions that a sample says that the target sent to a port.
-// In a whole table, the answers to those have been left out already.
+// asked returns the questions that the target sent to a port. In a whole table
+// those that were matched with an answer have been left out already, and the rest
+// count only if the input is one in which directions seldom match.
 func (t target) asked(port uint16, m mirror, during func(*traffic.Cell) bool) traffic.Sum {
-	if t.Sight.Whole {
+	if t.Sight.Whole && t.Sight.Directions != traffic.OneWay {
 		return traffic.Sum{}
 	}
-	return t.Sum(t.From(t.block), func(c *traffic.Cell) bool { return c.DstPort == port && m.questions.Has(c.Shape) && during(c) })
+	return t.Sum(t.From(t.block), func(c *traffic.Cell) bool {
+		return c.DstPort == port && m.questions.Has(c.Shape) && during(c) && (!t.Sight.Whole || t.Mirror(c) == nil)
+	})
 }
 
 // unasked reports whether the answers far outnumber the target's questions and
@@ -190,6 +199,18 @@ func (t target) takeLesser(e *event, answers traffic.Rows, m mirror) {
 				t.take(e, &e.rows, t.Select(run, during))
 				e.length = 0
 			}
+		}
+	}
+	// Many SSDP devices answer from a port of the moment, with the same messages.
+	const ssdp = 1900
+	if size := e.sum.PacketSize(); m == udpMirror && t.commonest(e.rows, traffic.SrcPort, 0.5) == ssdp {
+		rows := t.Select(answers, func(c *traffic.Cell) bool {
+			return hit.Has(c.Dst) && c.SrcPort >= 1024 && !t.conversing(c)
+		})
+		alike := func(c *traffic.Cell) bool { return math.Abs(float64(c.Size)-size) <= size/3 }
+		if len(rows) > 0 && confined(rows) && t.Share(rows, alike) >= 0.8 {
+			t.take(e, &e.rows, t.Keep(rows, during))
+			e.length = 0
 		}
 	}
 	errors := t.Select(t.To(hit), is(traffic.ICMPError))

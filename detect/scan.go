@@ -168,7 +168,7 @@ func (s *scanner) search(kind probe) {
 		if s.hasOrdinary(kind, len(rows)) {
 			e, _ = s.burst(rows)
 		}
-		if e.kind, e.severity = orientation, Medium; s.enough(len(e.rows)) && judge(e, kind) {
+		if e.kind, e.severity = orientation, Medium; s.enough(len(e.rows)) && judge(e, kind) && !s.routine(e, kind) {
 			s.Claim(e.rows)
 			s.scans, s.used[kind] = append(s.scans, e), true
 		}

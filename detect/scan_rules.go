@@ -142,6 +142,29 @@ func (s *scanner) mostlyFail(e *event, sent traffic.Rows, least float64) bool {
 	return true
 }
 
+// routine reports whether the probes are a steady, small part of a busy source's
+// traffic that has an ordinary cause. If in doubt it lowers their severity.
+func (s *scanner) routine(e *event, kind probe) bool {
+	sent := s.From(traffic.One(s.host))
+	if e.sudden && 2*e.window.Seconds < s.Clock.Seconds(s.Clock.End) || 4*len(e.rows) > len(sent) {
+		return false
+	}
+	if kind == synProbe {
+		// Where many connections fail, some of a busy client's hosts and ports
+		// have a bad run by chance, and each is put to this test.
+		usual := s.Sight.Failures
+		return float64(len(e.rows))*(1-usual) < 40*usual
+	}
+	// A scanner does not know which addresses are in use.
+	inUse := s.Share(e.rows, func(c *traffic.Cell) bool {
+		return len(s.To(traffic.One(c.Dst))) > len(s.Between(s.host, traffic.One(c.Dst)))
+	})
+	if e.kind == HorizontalScan && !s.dense(e, traffic.Dst) {
+		e.severity = Low
+	}
+	return inUse >= 0.5
+}
+
 // mostlyAnswered reports whether nearly all probes got a proper answer, as the
 // questions of a monitor or a client do. A sample gets the benefit of the doubt.
 func (s *scanner) mostlyAnswered(e *event, answer traffic.Shape) bool {

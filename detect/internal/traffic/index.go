@@ -62,6 +62,7 @@ func New(t *flow.Table) *Index {
 	x.fillCells()
 	x.numberHosts()
 	x.sampleMoments()
+	x.restoreHandshakes()
 	x.Sight.Directions, x.Sight.Failures = x.directions(), x.failures()
 	return x
 }

@@ -71,13 +71,19 @@ func (x *Index) directions() Directions {
 	talking := Of(Open, Served, Stream)
 	var seen, both int
 	if x.Sight.Whole {
-		for i, step := 0, len(x.Cells)/enough+1; i < len(x.Cells); i += step {
-			if c := &x.Cells[i]; c.Shape == Open || c.Shape == Served {
-				seen++
-				if x.Mirror(c) != nil {
-					both++
+		look := func(real func(*Cell) bool) {
+			for i, step := 0, len(x.Cells)/enough+1; i < len(x.Cells); i += step {
+				if c := &x.Cells[i]; real(c) {
+					seen++
+					if x.Mirror(c) != nil {
+						both++
+					}
 				}
 			}
+		}
+		if look(func(c *Cell) bool { return c.Shape == Open || c.Shape == Served }); seen < busy {
+			// With hardly a handshake to go by, packets of several sizes mark a real connection.
+			look(func(c *Cell) bool { return c.Shape == Stream && !c.Constant && !c.Tiny() })
 		}
 	} else {
 		for h := Host(0); h < x.All().Hi && seen < enough; h++ {
@@ -109,24 +115,28 @@ func (x *Index) failures() float64 {
 		if len(in) < busy {
 			continue
 		}
-		var opened, failed int
+		// A sample holds more than their share of the long flows, so rows count by weight.
+		var opened, failed Sum
 		for i, step := 0, len(in)/enough+1; i < len(in); i += step {
-			switch x.Cells[in[i]].Shape {
+			switch c := &x.Cells[in[i]]; c.Shape {
 			case Open:
-				opened++
+				opened.Add(c)
 			case SYN:
-				failed++
+				failed.Add(c)
 			}
 		}
-		if opened >= busy/2 {
-			shares = append(shares, float64(failed)/float64(opened+failed))
+		if all := opened.Plus(failed); opened.Rows >= busy/2 && all.Flows*all.Flows >= busy*all.Variance {
+			shares = append(shares, failed.Flows/all.Flows)
 		}
 	}
-	if len(shares) < several {
-		return 0
-	}
 	slices.Sort(shares)
-	return shares[len(shares)/2]
+	switch {
+	case len(shares) >= several:
+		return shares[len(shares)/2]
+	case len(shares) >= 3:
+		return shares[0]
+	}
+	return 0
 }
 
 // count counts the rows of the given shapes, and stops at most.
