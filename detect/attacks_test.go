@@ -107,6 +107,9 @@ var (
 	ntpAnswers  = reflection(2500, 123, func(s *scene) side { return packets(s.between(1, 100), 468) })
 	dnsAnswers  = reflection(2500, 53, func(s *scene) side { return packets(s.between(1, 3), s.between(1200, 1500)) })
 	junk        = crowd(3000, flow.UDP, func(s *scene, t *talk) { t.dstPort, t.out = s.port(), packets(1, s.between(100, 1400)) })
+	ssdpAnswers = crowd(3000, flow.UDP, func(s *scene, t *talk) {
+		t.srcPort, t.out = []int{1900, s.port(), s.port()}[s.IntN(3)], side{4, s.between(280, 380), 0, true}
+	})
 	closedPorts = func(s *scene) {
 		for range 300 {
 			s.add(talk{proto: flow.ICMP, src: s.stranger(), dst: victim, dstPort: portUnreachable, at: s.burst(), out: packets(1, 80)})
@@ -151,9 +154,7 @@ var attacks = []struct {
 	{"UDP of short flows on random ports", kinds{detect.UDPFlood}, crowd(3000, flow.UDP, func(s *scene, t *talk) {
 		t.src, t.dstPort, t.out = member(s.IntN(700)), s.port(), side{s.between(1, 8), s.between(400, 1200), 0, true}
 	})},
-	{"SSDP reflection from random ports too", kinds{detect.Reflection}, crowd(3000, flow.UDP, func(s *scene, t *talk) {
-		t.srcPort, t.out = []int{1900, s.port(), s.port()}[s.IntN(3)], side{4, s.between(280, 380), 0, true}
-	})},
+	{"SSDP reflection from random ports too", kinds{detect.Reflection}, ssdpAnswers},
 	{"forged ACKs", kinds{detect.TCPFlood}, crowd(3000, flow.TCP, func(_ *scene, t *talk) { t.out, t.in = flagged(flow.ACK, 1, 40), flagged(flow.RST, 1, 40) })},
 	{"forged ACKs on a live server", kinds{detect.TCPFlood}, all(liveServer, crowd(3000, flow.TCP, func(_ *scene, t *talk) { t.out = flagged(pshAck, 1, 552) }))},
 	{"forged resets", kinds{detect.TCPFlood}, crowd(3000, flow.TCP, func(_ *scene, t *talk) { t.out = flagged(flow.RST, 1, 40) })},

@@ -56,7 +56,7 @@ func TestConnectionsCountedLate(t *testing.T) {
 	s := newScene(false)
 	crowd(3000, flow.TCP, func(_ *scene, t *talk) { t.src, t.out = attacker, side{6, 90, complete, true} })(s)
 	for i, r := range s.table(1, s.forth).Rows {
-		if r.Heavy, r.Sampled = true, i%5 == 0; !r.Sampled {
+		if r.Heavy, r.Sampled = true, i%10 == 0; !r.Sampled {
 			r.TCPFlags, r.FirstFlags = r.TCPFlags&^flow.SYN, flow.ACK
 		}
 		r.HeavyPackets, r.HeavyBytes = r.Packets, r.Bytes
@@ -97,6 +97,28 @@ func TestFailuresOfRegularClients(t *testing.T) {
 			s.add(talk{flow.TCP, client, victim, s.port(), 443, at, 0, syn, silence})
 		} else {
 			s.connect(client, victim, 443, at)
+		}
+	})))
+}
+
+func TestOneSourceIsNamedAmongOrdinaryFailures(t *testing.T) {
+	flood := crowd(3000, flow.TCP, func(_ *scene, t *talk) { t.src, t.out = attacker, flagged(flow.SYN, 1, 60) })
+	strays := crowd(60, flow.TCP, func(_ *scene, t *talk) { t.out = flagged(flow.SYN, 1, 60) })
+	for name, others := range map[string]func(*scene){"all along": all(liveServer, liveServer, liveServer), "only then": strays} {
+		f := wantOnly(t, name, views[0].of(all(flood, others)), detect.SYNFlood)[0]
+		if f.Src == nil || f.Src.String() != "203.0.113.66/32" {
+			t.Errorf("%s: source %v, want the attacker", name, f.Src)
+		}
+	}
+}
+
+// Of many clients on a lossy network, a few fail every time.
+func TestUnluckyClients(t *testing.T) {
+	wantOnly(t, "lossy network", views[4].of(times(12_000, func(s *scene, i int) {
+		if client, server := member(i%130), lan+uint32(s.IntN(200)); s.percent(65) || i%130 == 0 && s.percent(95) {
+			s.add(talk{flow.TCP, client, server, s.port(), []int{80, 443, 22, 25, 8080}[s.IntN(5)], s.always(), 0, syn, silence})
+		} else {
+			s.connect(client, server, 443, s.always())
 		}
 	})))
 }

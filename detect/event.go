@@ -80,11 +80,15 @@ func (f *finder) focus(rows traffic.Rows) *event {
 	if len(outside) < 5 {
 		return e
 	}
-	// Tools mostly send packets of one size, and ordinary traffic has others.
+	// Tools mostly send from one source or in one size, and ordinary traffic does not.
 	size, part := f.Uniform(e.rows)
+	source, own := f.mainSource(e.rows)
+	sent := func(c *traffic.Cell) bool { return c.Src == source }
 	sized := func(c *traffic.Cell) bool { return c.Constant && int(c.Size) == size }
 	expected := 1.25*e.stray.Flows + 3*math.Sqrt(e.stray.Flows*e.unit()) + e.unit()
 	switch same := f.Share(outside, sized); {
+	case own >= 0.5 && (1-own)*e.sum.Flows <= expected && f.Share(outside, sent) < 0.5:
+		e, _ = f.burst(f.Select(rows, sent))
 	case part >= 0.5 && (1-part)*e.sum.Flows <= expected && same < 0.5:
 		e, _ = f.burst(f.Select(rows, sized))
 		e.length = size
@@ -95,6 +99,21 @@ func (f *finder) focus(rows traffic.Rows) *event {
 		e.window.From, e.window.To, e.window.Bursts = hull.From, hull.To, 0
 	}
 	return e
+}
+
+// mainSource returns the source of most of the rows, if there is one, and its
+// share of the flows (Boyer and Moore's majority vote).
+func (f *finder) mainSource(rows traffic.Rows) (source traffic.Host, share float64) {
+	votes := 0
+	for _, i := range rows {
+		if votes == 0 {
+			source = f.Cells[i].Src
+		}
+		if votes++; f.Cells[i].Src != source {
+			votes -= 2
+		}
+	}
+	return source, f.Share(rows, func(c *traffic.Cell) bool { return c.Src == source })
 }
 
 // inUse reports whether an event's target shows any working conversation.

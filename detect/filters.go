@@ -131,7 +131,7 @@ func (f *finder) advise(e *event, out *Finding, blocked []match.Clause, ordinary
 		out.Caution = "The senders are victims or bystanders, so the rules only limit the rate."
 	case ordinary.Rows > 0:
 		out.Caution = "The rules also match ordinary traffic, so they limit the rate. While the event lasts, that traffic shares the limit."
-	case !named && e.kind != Reflection:
+	case !named && (e.kind != Reflection || len(blocked[0].SrcPorts) == 0):
 		out.Caution = "The rules would also match real clients, so they limit the rate. While the event lasts, those clients share the limit."
 	case !named:
 		limit, out.Caution = match.Limit{}, "The rules also drop answers that the target asks these services for; none were seen."

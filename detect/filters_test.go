@@ -2,6 +2,7 @@ package detect_test
 
 import (
 	"bytes"
+	"encoding/binary"
 	"encoding/json"
 	"fmt"
 	"net/netip"
@@ -120,6 +121,34 @@ func TestFiltersSelectTheEvent(t *testing.T) {
 	checkRules(t, findings)
 }
 
+// The optimizer of libpcap loses a clause that repeats the network of the one before.
+func TestBPFOfSeveralProtocolsOnOneNetwork(t *testing.T) {
+	discovery := all(sweep(flow.TCP, 443, syn, silence, 0), sweep(flow.ICMP, echoRequest, packets(1, 28), silence, 0))
+	table := view{ipv6: true, alone: true, forth: true, every: 1}.of(discovery)
+	// A pcap file of raw IP, with one packet for each flow.
+	capture := []byte{0xd4, 0xc3, 0xb2, 0xa1, 2, 0, 4, 0, 16: 0xff, 0xff, 0, 0, 101, 0, 0, 0}
+	for _, r := range table.Rows {
+		capture = append(capture, []byte{8: 60, 12: 60, 16: 0x60, 21: 20, r.Proto, 64}...)
+		for _, half := range []uint64{r.Src.Hi, r.Src.Lo, r.Dst.Hi, r.Dst.Lo} {
+			capture = binary.BigEndian.AppendUint64(capture, half)
+		}
+		header := []byte{2: byte(r.DstPort >> 8), byte(r.DstPort), 12: 0x50, r.TCPFlags, 19: 0}
+		if r.Proto == flow.ICMPv6 {
+			header = header[2:]
+			header = append(header, 0, 0)
+		}
+		capture = append(capture, header...)
+	}
+	path := filepath.Join(t.TempDir(), "discovery.pcap")
+	if err := os.WriteFile(path, capture, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	filter := find(t, table).Findings[0].Filters.BPF
+	if got := tcpdumpCount(t, path, filter); got != int64(len(table.Rows)) {
+		t.Errorf("%s selects %d packets of %d", filter, got, len(table.Rows))
+	}
+}
+
 func TestRulesSpareOrdinaryTraffic(t *testing.T) {
 	for _, c := range []struct {
 		name    string
@@ -130,6 +159,7 @@ func TestRulesSpareOrdinaryTraffic(t *testing.T) {
 		{"SYN flood on a silent host", forgedSYNs, true},
 		{"DNS reflection on a resolver", all(dnsAnswers, liveResolver), true},
 		{"NTP reflection", ntpAnswers, false},
+		{"SSDP reflection from random ports too", ssdpAnswers, true},
 		{"scan", portScan(flow.TCP, 1, syn, refusal), false},
 	} {
 		f := find(t, views[0].of(c.build)).Findings[0]

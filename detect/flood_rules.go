@@ -81,6 +81,11 @@ func (s *suspect) tryCrowd(rows traffic.Rows) {
 	if s.wide && !s.carpets() {
 		return
 	}
+	// A few flows beside those of one source are the target's ordinary traffic.
+	if source, own := s.mainSource(s.rows); own >= 0.95 && own < 1 {
+		s.rows = s.Select(s.rows, func(c *traffic.Cell) bool { return c.Src == source })
+		s.sum, s.stray = s.Sum(s.rows, nil), traffic.Sum{}
+	}
 	if s.Share(s.rows, (*traffic.Cell).Tiny) >= 0.95 {
 		s.rows = s.Select(s.rows, func(c *traffic.Cell) bool { return c.Count < longFlow })
 		s.sum = s.Sum(s.rows, nil)

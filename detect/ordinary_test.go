@@ -141,7 +141,7 @@ var ordinary = map[string]func(*scene){
 		s.add(talk{flow.TCP, s.stranger(), lan&^0xfff + uint32(s.IntN(4096)), s.port(), []int{23, 445, 22, s.port()}[s.IntN(4)], s.always(), 0, syn, silence})
 	}),
 	"busy clients on a lossy network": times(20_000, func(s *scene, _ int) {
-		client, server, port := member(s.IntN(3)), lan+uint32(s.IntN(150)), []int{443, s.port()}[s.IntN(2)]
+		client, server, port := member(s.IntN(3)), lan+uint32(s.IntN(230)), s.port()
 		if s.percent(60) {
 			s.add(talk{flow.TCP, client, server, s.port(), port, s.always(), 0, syn, silence})
 		} else {

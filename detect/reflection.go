@@ -210,6 +210,7 @@ func (t target) takeLesser(e *event, answers traffic.Rows, m mirror) {
 		alike := func(c *traffic.Cell) bool { return math.Abs(float64(c.Size)-size) <= size/3 }
 		if len(rows) > 0 && confined(rows) && t.Share(rows, alike) >= 0.8 {
 			t.take(e, &e.rows, t.Keep(rows, during))
+			e.say("those from other ports than 1900 are of the same size, and many SSDP devices answer from a random port")
 			e.length = 0
 		}
 	}

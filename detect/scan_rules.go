@@ -145,24 +145,28 @@ func (s *scanner) mostlyFail(e *event, sent traffic.Rows, least float64) bool {
 // routine reports whether the probes are a steady, small part of a busy source's
 // traffic that has an ordinary cause. If in doubt it lowers their severity.
 func (s *scanner) routine(e *event, kind probe) bool {
-	sent := s.From(traffic.One(s.host))
-	if e.sudden && 2*e.window.Seconds < s.Clock.Seconds(s.Clock.End) || 4*len(e.rows) > len(sent) {
-		return false
-	}
+	minor := 4*len(e.rows) <= len(s.From(traffic.One(s.host)))
 	if kind == synProbe {
 		// Where many connections fail, some of a busy client's hosts and ports
 		// have a bad run by chance, and each is put to this test.
 		usual := s.Sight.Failures
-		return float64(len(e.rows))*(1-usual) < 40*usual
+		return float64(len(e.rows))*(1-usual) < 40*usual && (minor || s.hasOrdinary(kind, len(e.rows)) || e.kind == HorizontalScan && s.targetsInUse(e))
 	}
-	// A scanner does not know which addresses are in use.
-	inUse := s.Share(e.rows, func(c *traffic.Cell) bool {
-		return len(s.To(traffic.One(c.Dst))) > len(s.Between(s.host, traffic.One(c.Dst)))
-	})
+	if !minor || e.sudden && 2*e.window.Seconds < s.Clock.Seconds(s.Clock.End) {
+		return false
+	}
 	if e.kind == HorizontalScan && !s.dense(e, traffic.Dst) {
 		e.severity = Low
 	}
-	return inUse >= 0.5
+	return s.targetsInUse(e)
+}
+
+// targetsInUse reports whether most probes go to hosts that others send to as
+// well. A scanner does not know which those are.
+func (s *scanner) targetsInUse(e *event) bool {
+	return s.Share(e.rows, func(c *traffic.Cell) bool {
+		return len(s.To(traffic.One(c.Dst))) > len(s.Between(s.host, traffic.One(c.Dst)))
+	}) >= 0.5
 }
 
 // mostlyAnswered reports whether nearly all probes got a proper answer, as the

@@ -3,6 +3,7 @@ package match
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 
 	"github.com/flowsift/flowsift/flow"
@@ -13,26 +14,62 @@ import (
 // libpcap does not look behind a VLAN tag unless told to, and refuses the word
 // "vlan" on most other links than Ethernet, so tagged must say which this is.
 func (s *Set) BPF(tagged bool) string {
-	text := union(" or ", s.Clauses, bpfClause)
+	text := bpfUnion(s.Clauses)
 	if tagged {
 		return fmt.Sprintf("(%s) or (vlan and (%[1]s))", text)
 	}
 	return text
 }
 
+// bpfUnion names each list of addresses once, before the clauses that share it.
+// Repeating it is not safe: the optimizer of libpcap 1.10.3 drops the second half
+// of "(dst net ::/120 and tcp) or (dst net ::/120 and icmp6)".
+func bpfUnion(clauses []Clause) string {
+	return union(" or ", groups(clauses, func(c Clause) []netip.Prefix { return c.Dst }), func(toOne []Clause) string {
+		if len(toOne) == 1 {
+			return bpfClause(toOne[0])
+		}
+		bySource := groups(toOne, func(c Clause) []netip.Prefix { return c.Src })
+		return bpfWithin("dst", toOne[0].Dst, union(" or ", bySource, func(alike []Clause) string {
+			return bpfWithin("src", alike[0].Src, union(" or ", alike, func(c Clause) string {
+				c.Src, c.Dst = nil, nil
+				return bpfClause(c)
+			}))
+		}))
+	})
+}
+
+func groups(clauses []Clause, by func(Clause) []netip.Prefix) (all [][]Clause) {
+	for _, c := range clauses {
+		if i := slices.IndexFunc(all, func(g []Clause) bool { return slices.Equal(by(g[0]), by(c)) }); i >= 0 {
+			all[i] = append(all[i], c)
+		} else {
+			all = append(all, []Clause{c})
+		}
+	}
+	return all
+}
+
+func bpfWithin(side string, nets []netip.Prefix, text string) string {
+	if len(nets) == 0 {
+		return text
+	}
+	return bpfNets(side, nets) + " and (" + text + ")"
+}
+
+func bpfNets(side string, nets []netip.Prefix) string {
+	return anyOf(" or ", nets, func(p netip.Prefix) string {
+		if p.IsSingleIP() {
+			return side + " host " + netText(p)
+		}
+		return side + " net " + netText(p)
+	})
+}
+
 func bpfClause(c Clause) string {
 	var t terms
-	for _, side := range []struct {
-		name string
-		nets []netip.Prefix
-	}{{"src", c.Src}, {"dst", c.Dst}} {
-		t.add(anyOf(" or ", side.nets, func(p netip.Prefix) string {
-			if p.IsSingleIP() {
-				return side.name + " host " + netText(p)
-			}
-			return side.name + " net " + netText(p)
-		}))
-	}
+	t.add(bpfNets("src", c.Src))
+	t.add(bpfNets("dst", c.Dst))
 	// Without a protocol, "host" would take in ARP as well.
 	if len(t) == 0 || c.Proto == nil {
 		t.add(c.family("ip", "ip6"))

@@ -40,11 +40,11 @@ func anyOf[T any](or string, list []T, write func(T) string) string {
 }
 
 // union writes clauses as alternatives, with no brackets around the whole.
-func union(or string, clauses []Clause, write func(Clause) string) string {
+func union[T any](or string, clauses []T, write func(T) string) string {
 	if len(clauses) == 1 {
 		return write(clauses[0])
 	}
-	return strings.Join(each(clauses, func(c Clause) string { return "(" + write(c) + ")" }), or)
+	return strings.Join(each(clauses, func(c T) string { return "(" + write(c) + ")" }), or)
 }
 
 func (r Range) text(dash string) string {
