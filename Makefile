@@ -16,9 +16,9 @@ test: test-go test-python
 test-go:
 	go test ./...
 
-# The race detector needs a C compiler.
+# The race detector needs a C compiler. By default it would hold each command for a second.
 test-race:
-	CGO_ENABLED=1 go test -race -short ./...
+	CGO_ENABLED=1 GORACE=atexit_sleep_ms=0 go test -race -short ./...
 
 lint: lint-go lint-python
 

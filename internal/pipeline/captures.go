@@ -1,6 +1,8 @@
 package pipeline
 
 import (
+	"cmp"
+
 	"github.com/flowsift/flowsift/flow"
 	"github.com/flowsift/flowsift/formats/capture"
 	"github.com/flowsift/flowsift/internal/input"
@@ -21,10 +23,14 @@ func (p *pass) readCapture(source *input.Source) error {
 	if err != nil {
 		return err
 	}
-	if p.crew == nil {
-		p.crew = newCrew(p.Workers)
+	spare := 0
+	if source.Compression != "" { // the decompressor sets the pace, and must not wait for a core
+		spare = 1
 	}
-	workers := make([]worker, len(p.crew.blocks))
+	workers := make([]worker, cmp.Or(p.Workers, crewSize(spare)))
+	if p.crew == nil || len(p.crew.blocks) != len(workers) {
+		p.crew = newCrew(len(workers))
+	}
 	for i := range workers {
 		workers[i] = worker{decoder: capture.Decoder{Decap: p.Decap}, account: newAccount()}
 	}

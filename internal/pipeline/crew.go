@@ -36,10 +36,10 @@ type slot struct {
 	ready bool
 }
 
+// crewSize returns how many workers to use, leaving spare cores for other work.
+func crewSize(spare int) int { return min(max(runtime.GOMAXPROCS(0)-spare, 1), maxWorkers) }
+
 func newCrew(workers int) *crew {
-	if workers <= 0 {
-		workers = min(runtime.GOMAXPROCS(0), maxWorkers)
-	}
 	c := &crew{blocks: make([]capture.Block, workers), ring: make([]slot, 2*workers)}
 	c.freed.L = &c.mu
 	return c
