@@ -122,3 +122,7 @@ func TestUnluckyClients(t *testing.T) {
 		}
 	})))
 }
+
+func TestSmallSegmentsFromAnExporterWithoutFlags(t *testing.T) {
+	wantOnly(t, "no flags", views[6].of(crowd(7000, flow.TCP, func(s *scene, t *talk) { t.out = packets(s.between(1, 9), 90) })))
+}

@@ -47,7 +47,8 @@ func sightOf(t *flow.Table) Sight {
 				weight = w
 			}
 		}
-		if r.Proto == flow.TCP && r.Bytes > 100*r.Packets && r.DstPort != 0 && r.Packets > 1 {
+		const headers = 84 // bytes at most in a segment without data, also over IPv6
+		if r.Proto == flow.TCP && r.Bytes > headers*r.Packets && r.DstPort != 0 && r.Packets > 1 {
 			data++
 			if r.TCPFlags == 0 {
 				flagless++
