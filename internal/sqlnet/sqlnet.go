@@ -65,7 +65,12 @@ func net6(column string, p netip.Prefix) string {
 	}
 	t := []string{fmt.Sprintf("%s LIKE '%s%%'", column, like)}
 	if zeros {
-		column = fmt.Sprintf("replace(%s, '::', repeat(':', 10 - len(string_split(%[1]s, ':'))))", column)
+		colons := fmt.Sprintf("10 - len(string_split(%s, ':'))", column)
+		if p.Bits() > 80 && [10]byte(addr[:]) == [10]byte{} {
+			// The dotted tail of ::ffff:a.b.c.d stands for two groups.
+			colons += fmt.Sprintf(" - contains(%s, '.')::INTEGER", column)
+		}
+		column = fmt.Sprintf("replace(%s, '::', repeat(':', %s))", column, colons)
 		t = []string{fmt.Sprintf("regexp_matches(%s, '%s')", column, regexp)}
 	}
 	if rest := p.Bits() % 16; rest != 0 {

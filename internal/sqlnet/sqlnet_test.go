@@ -17,6 +17,7 @@ func TestCondition(t *testing.T) {
 		"2001:db8:1::/48":     "a LIKE '2001:db8:1:%'",
 		"2001:db8::/39":       "a LIKE '2001:db8:%' AND TRY_CAST('0x0' || split_part(a, ':', 3) AS INTEGER) BETWEEN 0 AND 511",
 		"2001:db8:0:1::/64":   "regexp_matches(" + widened + ", '^2001:db8:0?:1:')",
+		"::/96":               "regexp_matches(replace(a, '::', repeat(':', 10 - len(string_split(a, ':')) - contains(a, '.')::INTEGER)), '^0?:0?:0?:0?:0?:0?:')",
 		"::ffff:10.0.0.0/104": "a LIKE '::ffff:10.%'",
 	} {
 		if got := Condition("a", netip.MustParsePrefix(prefix)); got != want {
