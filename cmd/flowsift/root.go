@@ -12,6 +12,9 @@ import (
 // version is stamped in by the linker.
 var version string
 
+// Help lists the commands in the order in which they are added.
+func init() { cobra.EnableCommandSorting = false }
+
 // An app is what all commands share.
 type app struct {
 	stdin          io.Reader
@@ -65,7 +68,6 @@ Exit status: 0 done, 1 failed, 2 wrong usage, 3 --fail-on matched,
 	completeWith(root, "log-level", "debug", "info", "warn", "error")
 	completeWith(root, "log-format", "text", "json")
 
-	cobra.EnableCommandSorting = false
 	root.AddCommand(
 		a.triageCommand(),
 		a.sampleCommand(),
