@@ -69,7 +69,7 @@ python-pins:
 .venv/bench/installed: internal/bench/requirements.txt
 .venv/notebooks/installed .venv/spark/installed .venv/bench/installed:
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install -q -r $^
+	$(@D)/bin/pip install -q --no-compile -r $^
 	touch $@
 
 # BENCH holds flags and names of rows: make bench BENCH='-runs 3 cuckoo triage'.
